@@ -1,0 +1,3 @@
+from pnc_sdr.cli.main import main
+
+main()

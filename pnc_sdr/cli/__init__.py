@@ -1,0 +1,1 @@
+"""Arguments and printing. Commands import their work lazily, so that --help stays quick."""

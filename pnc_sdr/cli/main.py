@@ -1,0 +1,43 @@
+"""The pnc-sdr command: its subcommands, and how errors become an exit status."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from pnc_sdr import __version__
+from pnc_sdr.cli.output import one_line, stderr
+from pnc_sdr.errors import PncError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pnc-sdr {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Physical-layer network coding for GNU Radio, on radios or on an emulated channel."""
+
+
+def main() -> None:
+    # Our matrices are tiny: BLAS threads would only spin, and take a core from another node.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("pnc_sdr").setLevel(logging.INFO)
+    try:
+        app(prog_name="pnc-sdr")
+    except PncError as error:
+        stderr.print(f"error: {one_line(str(error))}")
+        sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)
