@@ -1,0 +1,160 @@
+"""The N-node chain of Section III-A: its schedule, traced by name and run symbol by symbol."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pnc_sdr.network.executor import running_order
+from pnc_sdr.network.flows import Flow
+from pnc_sdr.network.schedule import Action, Schedule
+from pnc_sdr.network.scheduling.schemes import build_schedule
+from pnc_sdr.network.sir import TWO_RAY_ALPHA, check_alpha, interference_gains
+from pnc_sdr.network.topology import Line, check_range
+from pnc_sdr.phy import table_one
+
+MAX_CHAIN_NODES = 256
+MAX_FRAMES = 256
+MAX_FRAME_BITS = 1 << 17
+_BITS_AT_ONCE = 1024
+
+
+@dataclass(frozen=True)
+class ChainErrors:
+    """Bit error rates: of one reception, and from end to end without and with precoding."""
+
+    nodes: int
+    bits: int
+    hop_ber: float
+    end_to_end_ber: float
+    differential_ber: float
+
+
+class _Replay(NamedTuple):
+    sent: list[dict[int, Any]]  # in each slot, by node
+    received: list[list[Any]]  # of each flow, frame by frame
+
+
+def chain_schedule(nodes: int) -> Schedule:
+    """Node 1 and node N exchange frames, with odd and even nodes sending by turns."""
+    check_range("the number of nodes in a chain", nodes, 3, MAX_CHAIN_NODES)
+    return build_schedule("pnc-paper", Line(nodes), [Flow(1, nodes), Flow(nodes, 1)])
+
+
+def chain_sequence(nodes: int, slots: int) -> list[dict[int, str]]:
+    """What each node sends in the first slots, with X from node 1 and Y from node N.
+
+    >>> chain_sequence(5, 4)[3]
+    {2: 'X2 ⊕ Y1', 4: 'X1 ⊕ Y2'}
+    """
+    schedule = chain_schedule(nodes)
+    nothing: frozenset[tuple[str, int]] = frozenset()
+
+    def hear(sent: dict[int, frozenset], node: int) -> frozenset:
+        return sent.get(node - 1, nothing) ^ sent.get(node + 1, nothing)
+
+    frames = [[frozenset({(name, count + 1)}) for count in range(slots)] for name in "XY"]
+    return [
+        {
+            node: " ⊕ ".join(f"{name}{count}" for name, count in sorted(mix))
+            for node, mix in sorted(sent.items())
+            if mix
+        }
+        for sent in _replay(schedule, frames, nothing, hear).sent[:slots]
+    ]
+
+
+def chain_errors(
+    nodes: int,
+    snr_db: float,
+    rng: np.random.Generator,
+    *,
+    alpha: float = TWO_RAY_ALPHA,
+    frames: int = 32,
+    frame_bits: int = 8192,
+) -> ChainErrors:
+    """Exchange uncoded BPSK frames through noise and the interference of every other sender.
+
+    A relay feeds what it sent back into what it hears, so one wrong decision inverts that bit in
+    up to N - 1 frames in a row. With differential precoding, a source sends the running XOR of
+    its frames and the destination takes differences, which leaves two errors of such a run.
+    """
+    check_alpha(alpha)
+    check_range("the SNR in dB", snr_db, -50, 200)
+    check_range("the number of frames", frames, 1, MAX_FRAMES)
+    check_range("the number of bits in a frame", frame_bits, 1, MAX_FRAME_BITS)
+    schedule = chain_schedule(nodes)
+    # The first N frames fill the chain with runs of errors, and are not counted.
+    counted = slice(nodes, nodes + frames)
+    periods = counted.stop + max(delivery.delay_periods for delivery in schedule.deliveries)
+    air = _NoisyAir(Line(nodes), snr_db, alpha, rng)
+    plain_errors = differential_errors = 0
+    for done in range(0, frame_bits, _BITS_AT_ONCE):
+        width = min(_BITS_AT_ONCE, frame_bits - done)
+        payloads = rng.integers(2, size=(2, periods, width), dtype=np.uint8)
+        # The running XOR of random frames is random too, so one run measures both ways.
+        coded = np.bitwise_xor.accumulate(payloads, axis=1)
+        replay = _replay(schedule, coded, np.zeros(width, np.uint8), air.hear)
+        received = np.array([flow[: counted.stop] for flow in replay.received])
+        differences = np.diff(received, axis=1, prepend=0) & 1
+        plain_errors += int(np.sum(received[:, counted] != coded[:, counted]))
+        differential_errors += int(np.sum(differences[:, counted] != payloads[:, counted]))
+    bits = 2 * frames * frame_bits
+    return ChainErrors(
+        nodes, bits, air.errors / air.decisions, plain_errors / bits, differential_errors / bits
+    )
+
+
+class _NoisyAir:
+    """Neighbours arrive aligned, as the paper assumes; other senders at any carrier phase."""
+
+    def __init__(self, line: Line, snr_db: float, alpha: float, rng: np.random.Generator) -> None:
+        self._amplitudes = np.sqrt(interference_gains(line, slice(None), alpha))
+        self._noise_rms = np.sqrt(0.5 * 10 ** (-snr_db / 10))
+        self._rng = rng
+        self._sent: dict[int, np.ndarray] = {}
+        self.decisions = self.errors = 0
+
+    def hear(self, sent: dict[int, np.ndarray], node: int) -> np.ndarray:
+        """The node's decision on the XOR of its neighbours. BPSK needs only the in-phase part."""
+        if sent is not self._sent:  # a new slot: modulate once for all of its listeners
+            self._sent = sent
+            self._senders = np.array(list(sent))
+            self._symbols = table_one.modulate(np.array(list(sent.values()))).real.copy()
+        phases = self._rng.uniform(0, 2 * np.pi, len(sent))
+        gains = self._amplitudes[self._senders - 1, node - 1] * np.cos(phases)
+        gains[np.abs(self._senders - node) == 1] = 1
+        received = gains.astype(np.float32) @ self._symbols
+        received += self._rng.normal(0, self._noise_rms, len(received))
+
+        wanted = [sent[near] for near in (node - 1, node + 1) if near in sent]
+        decided = table_one.demap(received) if len(wanted) == 2 else (received > 0).astype(np.uint8)
+        self.decisions += len(decided)
+        self.errors += int(np.count_nonzero(decided != np.bitwise_xor.reduce(wanted)))
+        return decided
+
+
+def _replay(
+    schedule: Schedule, frames: Any, zero: Any, hear: Callable[[dict[int, Any], int], Any]
+) -> _Replay:
+    """Run a schedule on `frames[flow][period]`, which may be anything that has an XOR."""
+    flow_of = {delivery.source_step: flow for flow, delivery in enumerate(schedule.deliveries)}
+    history: dict[int, list[Any]] = defaultdict(list)
+    sent: list[dict[int, Any]] = [{} for _ in range(len(frames[0]) * schedule.slots)]
+    order = running_order(schedule)
+    for period in range(len(frames[0])):
+        for index in order:
+            slot, node, action, terms = schedule.steps[index]
+            on_air = sent[period * schedule.slots + slot]
+            value = frames[flow_of[index]][period] if action == Action.SOURCE else zero
+            for used, age in terms:
+                if age <= period:
+                    value = value ^ history[used][period - age]
+            if action == Action.SEND:
+                on_air[node] = value
+            elif action == Action.LISTEN:
+                value = value ^ hear(on_air, node)
+            history[index].append(value)
+    return _Replay(sent, [history[last][delay:] for _, last, delay in schedule.deliveries])

@@ -1,0 +1,83 @@
+"""A periodic schedule: a program that tells each node what to send and what to keep."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from pnc_sdr.network.flows import Flow
+from pnc_sdr.network.topology import Network
+
+FORMAT_VERSION = 1
+SCHEMES = ("traditional", "snc", "pnc-paper", "pnc")
+
+
+class Action(IntEnum):
+    """What a step does with the XOR of its terms. Within a slot, steps run in this order."""
+
+    SOURCE = 0  # adds the next frame of a flow that starts here
+    SEND = 1  # transmits it
+    LISTEN = 2  # adds what the node hears in this slot
+    COMBINE = 3  # only keeps it
+
+
+class Step(NamedTuple):
+    """One value a period at one node.
+
+    A term (step, age) is the value that another step of the node had `age` periods ago, or
+    zero before the first period. Steps and slots are counted from 0.
+    """
+
+    slot: int
+    node: int
+    action: Action
+    terms: Sequence[tuple[int, int]] = ()
+
+
+class Delivery(NamedTuple):
+    """The claim that frame k of a flow enters at `source_step` in period k, and is the value of
+    `destination_step` in period k + `delay_periods`."""
+
+    source_step: int
+    destination_step: int
+    delay_periods: int
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`steps` repeat every `slots` slots. There is one delivery for each flow."""
+
+    scheme: str
+    network: Network
+    flows: Sequence[Flow]
+    slots: int
+    steps: Sequence[Step]
+    deliveries: Sequence[Delivery]
+
+    def nodes_that(self, action: Action) -> np.ndarray:
+        """Whether node n + 1 takes `action` in slot s, at [s, n]."""
+        taken = np.zeros((self.slots, self.network.nodes), bool)
+        for step in self.steps:
+            if step.action == action:
+                taken[step.slot, step.node - 1] = True
+        return taken
+
+    def to_json(self) -> str:
+        document = {
+            "format": "pnc-sdr schedule",
+            "version": FORMAT_VERSION,
+            "scheme": self.scheme,
+            "network": {"kind": self.network.kind, **asdict(self.network)},
+            "slots": self.slots,
+            "flows": [
+                {"source": flow.source, "destination": flow.destination, **delivery._asdict()}
+                for flow, delivery in zip(self.flows, self.deliveries, strict=True)
+            ],
+            "steps": [
+                (slot, node, action.name.lower(), terms) for slot, node, action, terms in self.steps
+            ],
+        }
+        return json.dumps(document, separators=(",", ":")) + "\n"

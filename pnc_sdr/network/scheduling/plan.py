@@ -1,0 +1,82 @@
+"""What a scheduler decides for one track: which slots carry which flow over which link."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pnc_sdr.network.topology import LEFT, RIGHT, Track
+
+
+class Hop(NamedTuple):
+    """One frame that goes from the node at position `sender` to the next."""
+
+    flow: int
+    sender: int
+    heading: int
+
+
+class Unit(NamedTuple):
+    """The chain of Section III-A over positions `first` to `first + links`, in two slots.
+
+    It carries one flow each way from end to end; one of the two may be None. Its first node
+    sends in `slots[0]` and listens in `slots[1]`, the next does the opposite, and so on.
+    """
+
+    first: int
+    links: int
+    rightward: int | None
+    leftward: int | None
+    slots: tuple[int, int]
+
+    def crossings(self) -> list[tuple[int, int, int]]:
+        """(flow, offset of the end at which it enters, heading) of each flow."""
+        both = ((self.rightward, 0, RIGHT), (self.leftward, self.links, LEFT))
+        return [(flow, entry, heading) for flow, entry, heading in both if flow is not None]
+
+    def sends(self, offset: int) -> bool:
+        """An end with nothing to put in is silent."""
+        return (offset > 0 or self.rightward is not None) and (
+            offset < self.links or self.leftward is not None
+        )
+
+    def listens(self, offset: int) -> bool:
+        """An end with nothing to take out does not listen."""
+        return self.sends(self.links - offset)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Units, and the slot of each hop outside them. Two hops with one sender and slot are XORed."""
+
+    units: Sequence[Unit]
+    hop_slots: Mapping[Hop, int]
+
+    def used_slots(self) -> list[int]:
+        used = set(self.hop_slots.values())
+        for unit in self.units:
+            used.update(
+                unit.slots[at % 2] for at in range(min(unit.links, 2) + 1) if unit.sends(at)
+            )
+        return sorted(used)
+
+    @property
+    def slots(self) -> int:
+        return len(self.used_slots())
+
+
+def hops_outside(units: Iterable[Unit], track: Track) -> list[Hop]:
+    """The hops of the track's flows that none of `units` carries."""
+    skips = {
+        (flow, (unit.first + entry) % track.size): unit.links
+        for unit in units
+        for flow, entry, _ in unit.crossings()
+    }
+    hops = []
+    for flow, start, length, heading in track.legs:
+        done = 0
+        while done < length:
+            position = (start + heading * done) % track.size
+            if (flow, position) not in skips:
+                hops.append(Hop(flow, position, heading))
+            done += skips.get((flow, position), 1)
+    return hops

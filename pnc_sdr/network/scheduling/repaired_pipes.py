@@ -1,0 +1,109 @@
+"""The project's own scheduler, `pnc`: pipes along the whole track, and a few repairs.
+
+The flows of each direction fit in as many lanes as the busiest link has flows. Two lanes make
+a pipe, which carries one-way stretches too. It is cut only beside a node where a flow starts
+or ends, and the frame that crosses that cut is repaired with a hop of its own: in a slot of a
+pipe that is idle there, or failing that in an extra slot.
+"""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+
+import numpy as np
+
+from pnc_sdr.network.bounds import bound_of_tracks
+from pnc_sdr.network.scheduling.conventional import pack_hops
+from pnc_sdr.network.scheduling.lanes import Backlog, Lane
+from pnc_sdr.network.scheduling.pipe import Pipe
+from pnc_sdr.network.scheduling.plan import Hop, Plan, Unit, hops_outside
+from pnc_sdr.network.topology import LEFT, RIGHT, Track
+
+_ATTEMPTS = 16
+
+_LanePairs = list[tuple[Lane, Lane]]
+
+
+def plan_pipes(track: Track, rng: np.random.Generator) -> Plan:
+    """The shortest of a few attempts, which differ in how lanes are paired and a ring is opened."""
+    bound = bound_of_tracks([track])
+    best = _plan(_pair_lanes(track, rng, at_random=False), track)
+    for attempt in range(1, _ATTEMPTS):
+        if best.slots == bound:
+            break
+        plan = _plan(_pair_lanes(track, rng, at_random=attempt % 4 > 0), track)
+        if plan.slots < best.slots:
+            best = plan
+    return best
+
+
+def _pair_lanes(track: Track, rng: np.random.Generator, *, at_random: bool) -> _LanePairs:
+    """Lanes come fullest first, so pairing them in order leaves the last pipes idle for repairs."""
+    empty: Lane = [None] * track.size
+    pairs = list(zip_longest(_lanes(track, RIGHT, rng), _lanes(track, LEFT, rng), fillvalue=empty))
+    if not at_random:
+        return pairs
+    partners = rng.permutation(len(pairs))
+    return [(pairs[index][0], pairs[partner][1]) for index, partner in enumerate(partners)]
+
+
+def _plan(pairs: _LanePairs, track: Track) -> Plan:
+    units: list[Unit] = []
+    for index, pair in enumerate(pairs):
+        pipe = Pipe(*pair, closed=track.closed)
+        _cut_where_flows_change(pipe)
+        units += pipe.units(2 * index, may_swap_slots=track.guard_hops == 1)
+    repairs = hops_outside(units, track)
+    hop_slots = _fit_into_idle_slots(repairs, units, track, 2 * len(pairs))
+    left_over = [hop for hop in repairs if hop not in hop_slots]
+    hop_slots |= pack_hops(left_over, track, coded=True, first_slot=2 * len(pairs))
+    return Plan(units, hop_slots)
+
+
+def _lanes(track: Track, heading: int, rng: np.random.Generator) -> list[Lane]:
+    """On a line, an optimal colouring of the flows. On a ring, a spiral cut into turns."""
+    backlog = Backlog(track, heading)
+    origin, links = (0 if heading == RIGHT else -1), track.size
+    if track.closed:
+        # Turns a little short of the ring spread their cuts, and so the repairs, around it.
+        origin, links = int(rng.integers(track.size)), track.size - int(rng.integers(3))
+    lanes = []
+    while backlog:
+        lanes.append(backlog.take_lane(origin, links, gap=0))
+        origin += heading * links
+    return lanes
+
+
+def _cut_where_flows_change(pipe: Pipe) -> None:
+    for after in range(pipe.size):
+        before = (after - 1) % pipe.size
+        if pipe.flows[before] != pipe.flows[after] and pipe.cuts.isdisjoint((before, after)):
+            pipe.cut([min(after, before, key=pipe.load)])
+
+
+def _fit_into_idle_slots(
+    hops: Sequence[Hop], units: Sequence[Unit], track: Track, slots: int
+) -> dict[Hop, int]:
+    """Slots of the pipes for those hops that disturb no unit and that no unit disturbs."""
+    # Bit s of sending[position] says that the node there sends in slot s.
+    sending, listening = [0] * track.size, [0] * track.size
+    for unit in units:
+        for offset in range(unit.links + 1):
+            position = (unit.first + offset) % track.size
+            sending[position] |= unit.sends(offset) << unit.slots[offset % 2]
+            listening[position] |= unit.listens(offset) << unit.slots[1 - offset % 2]
+
+    def free_slots(hop: Hop) -> int:
+        free = (1 << slots) - 1
+        for position in track.around(hop.sender, track.guard_hops):
+            free &= ~listening[position]
+        for position in track.around(hop.sender + hop.heading, track.guard_hops):
+            free &= ~sending[position]
+        return free
+
+    hop_slots = {}
+    for hop in sorted(hops, key=lambda hop: free_slots(hop).bit_count()):
+        if free := free_slots(hop):
+            slot = hop_slots[hop] = (free & -free).bit_length() - 1
+            sending[hop.sender] |= 1 << slot
+            listening[(hop.sender + hop.heading) % track.size] |= 1 << slot
+    return hop_slots

@@ -1,0 +1,47 @@
+"""Builds a scheme's schedule for a whole network from the plans of its tracks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pnc_sdr.errors import BadInput
+from pnc_sdr.network.flows import Flow
+from pnc_sdr.network.schedule import SCHEMES, Delivery, Schedule
+from pnc_sdr.network.scheduling.assembly import Program, add_track
+from pnc_sdr.network.scheduling.conventional import fewest_slots, plan_snc, plan_traditional
+from pnc_sdr.network.scheduling.paper import plan_paper
+from pnc_sdr.network.scheduling.plan import Plan
+from pnc_sdr.network.scheduling.repaired_pipes import plan_pipes
+from pnc_sdr.network.topology import Network, Track
+
+
+def build_schedule(scheme: str, network: Network, flows: Sequence[Flow], seed: int = 0) -> Schedule:
+    """A schedule that claims one frame a period for every flow; `execute` tests the claim."""
+    if scheme not in SCHEMES:
+        raise BadInput(f"there is no scheme {scheme!r}. Choose from {', '.join(SCHEMES)}.")
+    program = Program([flow.source for flow in flows])
+    slots = 0
+    for turn in network.turns(flows):
+        plans = [_plan(scheme, track, seed) for track in turn]
+        for rank, (track, plan) in enumerate(zip(turn, plans, strict=True)):
+            # Section IV-A: while the odd nodes of a line send, the even ones of the next line do.
+            used = sorted(plan.used_slots(), key=lambda slot: slot ^ (rank % 2))
+            add_track(program, track, plan, {slot: slots + at for at, slot in enumerate(used)})
+        slots += max(plan.slots for plan in plans)
+    deliveries = [Delivery(flow, *held) for flow, held in enumerate(program.reached)]
+    return Schedule(scheme, network, tuple(flows), slots, program.steps, deliveries)
+
+
+def _plan(scheme: str, track: Track, seed: int) -> Plan:
+    if scheme == "traditional":
+        return plan_traditional(track)
+    if scheme == "snc":
+        return plan_snc(track)
+    papers = plan_paper(track, np.random.default_rng(seed))
+    if scheme == "pnc-paper":
+        return papers
+    # PNC nodes can follow the other plans too, and with a handful of flows one may be shorter.
+    plans = [plan_pipes(track, np.random.default_rng(seed))]
+    if fewest_slots(track, coded=True) < plans[0].slots:
+        plans.append(plan_snc(track))
+    return min([*plans, papers], key=lambda plan: plan.slots)
