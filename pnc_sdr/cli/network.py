@@ -1,0 +1,243 @@
+"""pnc-sdr network: the paper's lines, rings and grids, scheduled and run."""
+
+from contextlib import ExitStack
+from dataclasses import asdict
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pnc_sdr.cli import network_tables as tables
+from pnc_sdr.cli.output import JsonFlag, print_json, progress_bar, stdout
+from pnc_sdr.errors import BadInput, JobFailed
+from pnc_sdr.files import new_file
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from pnc_sdr.network.flows import Flow
+    from pnc_sdr.network.schedule import Schedule
+    from pnc_sdr.network.topology import Network
+
+app = typer.Typer(no_args_is_help=True, help="Schedule and run the paper's lines, rings and grids.")
+
+MAX_SIZES = 32
+MAX_SEEDS = 1000
+
+Nodes = Annotated[int, typer.Option(help="How many nodes in all.")]
+Sizes = Annotated[str, typer.Option("--nodes", metavar="N,N,...", help="The sizes to run.")]
+Seed = Annotated[int, typer.Option(help="Seed of every random choice.")]
+FlowsFile = Annotated[
+    Path | None,
+    typer.Option("--flows", help="CSV of source,destination, from 1. Default: N/2 random flows."),
+]
+Out = Annotated[Path | None, typer.Option(help="Folder for the schedules and their picture.")]
+Alpha = Annotated[float, typer.Option(help="Path-loss exponent.")]
+Threshold = Annotated[float, typer.Option("--threshold", help="Flag any SIR under this, in dB.")]
+Spacing = Annotated[int, typer.Option(help="J: every J-th line of a grid works at the same time.")]
+Guard = Annotated[int, typer.Option(help="Δ: hops around a grid's receiver with no interferer.")]
+
+
+class Kind(str, Enum):
+    line = "line"
+    ring = "ring"
+    grid = "grid"
+
+
+@app.command("line", help="Compare the four schemes on a line.")
+@app.command("ring", help="Compare the four schemes on a ring.")
+def line_or_ring(
+    context: typer.Context,
+    nodes: Nodes,
+    flows_file: FlowsFile = None,
+    seed: Seed = 0,
+    alpha: Alpha = 4.0,
+    threshold_db: Threshold = 10.0,
+    out: Out = None,
+    as_json: JsonFlag = False,
+) -> None:
+    from pnc_sdr.network import Line, Ring, read_flows
+
+    network = Ring(nodes) if context.info_name == "ring" else Line(nodes)
+    flows = read_flows(flows_file, nodes) if flows_file else None
+    _compare(network, flows, seed, alpha, threshold_db, out, as_json)
+
+
+@app.command()
+def grid(
+    nodes: Nodes,
+    flows_file: FlowsFile = None,
+    end_to_end: Annotated[
+        bool, typer.Option("--end-to-end", help="One two-way flow along every row and column.")
+    ] = False,
+    spacing: Spacing = 3,
+    guard: Guard = 2,
+    seed: Seed = 0,
+    alpha: Alpha = 4.0,
+    threshold_db: Threshold = 10.0,
+    out: Out = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compare the four schemes on a square grid: --nodes 1024 is 32 × 32."""
+    from pnc_sdr.network import Grid, read_flows
+
+    if end_to_end and flows_file:
+        raise BadInput("--end-to-end and --flows both choose the flows. Give one of them.")
+    network = Grid(nodes, spacing, guard)
+    flows = read_flows(flows_file, nodes) if flows_file else None
+    if end_to_end:
+        flows = network.end_to_end_flows()
+    _compare(network, flows, seed, alpha, threshold_db, out, as_json)
+
+
+@app.command()
+def gain(
+    kind: Kind,
+    sizes: Sizes = "16,64,256",
+    seeds: Annotated[int, typer.Option(help="Average over seeds 0 to this - 1.")] = 10,
+    spacing: Spacing = 3,
+    guard: Guard = 2,
+    out: Annotated[Path | None, typer.Option(help="Folder for the plot, gain.png.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Mean gains on N/2 random flows, against the number of nodes."""
+    from pnc_sdr.network import SCHEMES, Grid, Line, Ring
+    from pnc_sdr.network.comparison import mean_gains
+    from pnc_sdr.network.topology import check_range
+
+    check_range("--seeds", seeds, 1, MAX_SEEDS)
+    networks: list[Network] = [
+        Grid(nodes, spacing, guard)
+        if kind is Kind.grid
+        else {"line": Line, "ring": Ring}[kind](nodes)
+        for nodes in _parse_sizes(sizes)
+    ]
+    with ExitStack() as cleanup, progress_bar() as bar:
+        plot = cleanup.enter_context(new_file(out / "gain.png")) if out else None
+        task = bar.add_task("scheduling", total=len(networks) * seeds * len(SCHEMES))
+        rows = [mean_gains(each, range(seeds), lambda _: bar.advance(task)) for each in networks]
+        if plot:
+            from pnc_sdr.network.pictures import draw_gains
+
+            draw_gains(kind.value, rows, plot)
+    if as_json:
+        print_json({"kind": kind.value, "seeds": seeds, "rows": [asdict(row) for row in rows]})
+    else:
+        tables.print_gains(rows)
+    _fail_unless(all(means.delivered for row in rows for means in row.schemes.values()))
+
+
+@app.command()
+def chain(
+    sizes: Sizes = "3,5,9,17,33",
+    snr_db: Annotated[float, typer.Option("--snr", help="Es/N0 of one hop, in dB.")] = 10.0,
+    alpha: Alpha = 4.0,
+    frames: Annotated[int, typer.Option(help="Frames each way.")] = 32,
+    frame_bits: Annotated[int, typer.Option(help="Bits in a frame.")] = 8192,
+    trace: Annotated[int, typer.Option(help="Show what is sent in this many first slots.")] = 0,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """One two-way flow along a chain: its throughput, and its error rate at symbol level."""
+    from pnc_sdr.network.chain import chain_errors, chain_schedule, chain_sequence
+    from pnc_sdr.network.executor import execute
+    from pnc_sdr.network.topology import check_range
+
+    check_range("--trace", trace, 0, 64)
+    rows: list[dict[str, Any]] = []
+    for schedule in [chain_schedule(nodes) for nodes in _parse_sizes(sizes)]:
+        nodes, rng = schedule.network.nodes, _generator(seed)
+        errors = chain_errors(nodes, snr_db, rng, alpha=alpha, frames=frames, frame_bits=frame_bits)
+        throughput = execute(schedule, rng).delivered / schedule.slots
+        rows.append(
+            {**asdict(errors), "throughput": throughput, "sent": chain_sequence(nodes, trace)}
+        )
+    if as_json:
+        print_json({"snr_db": snr_db, "alpha": alpha, "rows": rows})
+    else:
+        tables.print_chains(rows)
+    _fail_unless(all(row["throughput"] for row in rows))
+
+
+@app.command()
+def sir(
+    spacing: Annotated[int | None, typer.Option(help="J, for a grid. Default: a chain.")] = None,
+    alpha: Alpha = 4.0,
+    as_json: JsonFlag = False,
+) -> None:
+    """The SIR in an endless chain, equation (6), or an endless grid, equation (9)."""
+    from pnc_sdr.network import chain_sir_db, grid_sir_db
+
+    if spacing is None:
+        result = {"sir_db": chain_sir_db(alpha)}
+        text = "{sir_db:.2f} dB by equation (6)"
+    else:
+        result = {
+            "sir_db": grid_sir_db(spacing, alpha),
+            "direct_sum_sir_db": grid_sir_db(spacing, alpha, as_printed=False),
+        }
+        text = "{sir_db:.2f} dB by equation (9); {direct_sum_sir_db:.2f} dB by a direct sum"
+    if as_json:
+        print_json(result)
+    else:
+        stdout.print(text.format(**result))
+
+
+def _compare(
+    network: "Network",
+    chosen_flows: "list[Flow] | None",
+    seed: int,
+    alpha: float,
+    threshold_db: float,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    from pnc_sdr.network import SCHEMES, compare, random_flows
+    from pnc_sdr.network.report import ReportFolder, summary
+
+    rng = _generator(seed)
+    flows = chosen_flows or random_flows(network.nodes, rng)
+    with ExitStack() as cleanup, progress_bar() as bar:
+        folder = ReportFolder(out, cleanup) if out else None
+        task = bar.add_task("scheduling", total=len(SCHEMES))
+
+        def on_schedule(schedule: "Schedule") -> None:
+            bar.advance(task)
+            if folder:
+                folder.add(schedule)
+
+        comparison = compare(
+            network, flows, seed, alpha=alpha, threshold_db=threshold_db, on_schedule=on_schedule
+        )
+        if folder:
+            folder.finish(network, comparison)
+    result = summary(network, flows, comparison, papers_traffic=chosen_flows is None)
+    if as_json:
+        print_json(result)
+    else:
+        tables.print_comparison(result, threshold_db)
+    _fail_unless(all(execution.delivered for execution in comparison.executions.values()))
+
+
+def _generator(seed: int) -> "np.random.Generator":
+    import numpy as np
+
+    if seed < 0:
+        raise BadInput(f"--seed cannot be {seed}. Give 0 or more.")
+    return np.random.default_rng(seed)
+
+
+def _parse_sizes(text: str) -> list[int]:
+    try:
+        sizes = [int(size) for size in text.split(",")]
+    except ValueError:
+        raise BadInput(f"--nodes cannot be {text!r}. Give whole numbers, such as 16,64.") from None
+    if len(sizes) > MAX_SIZES:
+        raise BadInput(f"--nodes has {len(sizes)} sizes. Give at most {MAX_SIZES}.")
+    return sizes
+
+
+def _fail_unless(delivered: bool) -> None:
+    if not delivered:
+        raise JobFailed("a schedule did not deliver its flows. Please report it with the command.")
