@@ -1,0 +1,61 @@
+"""The rate-1/3 convolutional code of the control fields: linear, and of any length."""
+
+import numpy as np
+
+from pnc_sdr.phy.kernels import Bits, Llrs, kernel
+
+GENERATORS = (0o133, 0o171, 0o165)  # the lowest bit taps the newest input
+TAIL_BITS = 6
+_STATES = 1 << TAIL_BITS
+_HALF = _STATES // 2
+# The three output bits for each content of the seven-bit register.
+_OUTPUTS = np.array(
+    [[(register & taps).bit_count() % 2 for taps in GENERATORS] for register in range(2 * _STATES)],
+    np.uint8,
+)
+# Every generator taps both ends of the register, so flipping either end flips all outputs and
+# one branch metric serves a whole butterfly.
+_BUTTERFLY_SIGNS = np.ascontiguousarray(1 - 2 * _OUTPUTS[:_STATES:2].T.astype(np.float32))
+
+
+def coded_length(message_bits: int) -> int:
+    return len(GENERATORS) * (message_bits + TAIL_BITS)
+
+
+@kernel
+def encode(message: Bits) -> Bits:
+    """Three bits for each message bit, and for each of the six zeros that end it."""
+    coded = np.empty(3 * (len(message) + TAIL_BITS), np.uint8)
+    register = 0
+    for step in range(len(message) + TAIL_BITS):
+        bit = int(message[step]) if step < len(message) else 0
+        register = (2 * register + bit) % (2 * _STATES)
+        for output in range(3):
+            coded[3 * step + output] = _OUTPUTS[register, output]
+    return coded
+
+
+@kernel
+def decode(llrs: Llrs) -> Bits:
+    """The likeliest message, by Viterbi's algorithm."""
+    steps = len(llrs) // 3
+    scores = np.full((steps + 1, _STATES), np.float32(-1e30))
+    scores[0, 0] = 0
+    oldest_bit = np.empty((steps, _STATES), np.uint8)
+    for step in range(steps):
+        before, after, choice = scores[step], scores[step + 1], oldest_bit[step]
+        first, second, third = llrs[3 * step], llrs[3 * step + 1], llrs[3 * step + 2]
+        for state in range(_HALF):
+            signs = _BUTTERFLY_SIGNS
+            branch = first * signs[0, state] + second * signs[1, state] + third * signs[2, state]
+            low, high = before[state], before[state + _HALF]
+            after[2 * state] = max(low + branch, high - branch)
+            after[2 * state + 1] = max(low - branch, high + branch)
+            choice[2 * state] = high - branch > low + branch
+            choice[2 * state + 1] = high + branch > low - branch
+    message = np.empty(steps, np.uint8)
+    state = 0
+    for step in range(steps - 1, -1, -1):
+        message[step] = state % 2
+        state = state // 2 + _HALF * int(oldest_bit[step, state])
+    return message[: steps - TAIL_BITS]

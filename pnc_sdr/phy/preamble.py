@@ -1,0 +1,210 @@
+"""Recognising a preamble: first by its repetition, which needs no carrier lock, then by its
+content, which gives the senders, the whole carrier offset and the first sample."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from pnc_sdr.phy import ofdm
+from pnc_sdr.phy.kernels import Floats, Indices, Samples, kernel
+from pnc_sdr.phy.waveform import (
+    FFT_SIZE,
+    N1,
+    N3,
+    PREAMBLE_SAMPLES,
+    RELAY,
+    SUBCARRIERS,
+    build_grid,
+    training,
+    training_columns,
+)
+
+BLOCK_SAMPLES = 16  # the repetition is looked for at every multiple of this
+MAX_OFFSET_SUBCARRIERS = 18
+SEARCH_SAMPLES = 192  # the first sample is sought this far either side of the repetition's peak
+_PERIOD_BLOCKS = 8
+_WINDOW_BLOCKS = 19
+_HOLD_BLOCKS = 20  # a peak stands once nothing higher has come for this long
+_LONGEST_RISE_BLOCKS = 64  # a steady tone repeats for ever, and must not hold the search
+_OVERSAMPLING = 2
+_CANDIDATES = (N1, N3, RELAY)
+# Against noise, a score of s is reached with a chance of exp(-s cells): here about 1e-8.
+_SCORE_THRESHOLDS = np.array([0.42, 0.42, 0.25])
+_ALL_SHIFTS = np.arange(-MAX_OFFSET_SUBCARRIERS, MAX_OFFSET_SUBCARRIERS + 1)
+_Sums = NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class Preamble:
+    start: int
+    senders: int
+    frequency: float  # cycles per sample
+
+
+@kernel
+def find_repetition(samples: Samples, threshold: float) -> tuple[int, int, float]:
+    """The first stretch of `samples` that repeats after 128 samples.
+
+    Returns where it peaks, how many samples were read to know that, and the turn from one period
+    to the next in cycles. With no peak yet, the count is 0 and the position is where to resume.
+    """
+    blocks = len(samples) // BLOCK_SAMPLES
+    sums = np.empty(blocks, np.complex128)
+    products = np.empty(blocks, np.complex128)
+    energies = np.empty(blocks)
+    span = _PERIOD_BLOCKS + _WINDOW_BLOCKS
+    rise = peak = -1
+    best, turn = threshold**2, 0.0
+    for block in range(blocks):
+        new = samples[block * BLOCK_SAMPLES :]
+        old = samples[max(0, block - _PERIOD_BLOCKS) * BLOCK_SAMPLES :]
+        total, product, energy = np.complex64(0), np.complex64(0), np.float32(0)
+        for i in range(BLOCK_SAMPLES):
+            total += new[i]
+            product += new[i] * np.conj(old[i])
+            energy += new[i].real * new[i].real + new[i].imag * new[i].imag
+        sums[block], products[block], energies[block] = total, product, energy
+        first = block + 1 - span
+        if first < 0:
+            continue
+        score, correlation = _repetition(sums[first:], products[first:], energies[first:])
+        if score > best:
+            best, peak, turn = (
+                score,
+                first,
+                math.atan2(correlation.imag, correlation.real) / (2 * np.pi),
+            )
+            rise = first if rise < 0 else rise
+        if rise >= 0 and (first - peak >= _HOLD_BLOCKS or first - rise >= _LONGEST_RISE_BLOCKS):
+            return peak * BLOCK_SAMPLES, (block + 1) * BLOCK_SAMPLES, turn
+    resume = rise if rise >= 0 else max(0, blocks + 1 - span)
+    return resume * BLOCK_SAMPLES, 0, 0.0
+
+
+@kernel
+def _repetition(sums: _Sums, products: _Sums, energies: Floats) -> tuple[float, complex]:
+    """The squared correlation coefficient of one window. DC repeats too, so means come out."""
+    early_sum = late_sum = correlation = 0j
+    early_energy = late_energy = 0.0
+    for block in range(_WINDOW_BLOCKS):
+        early_sum += sums[block]
+        early_energy += energies[block]
+        late_sum += sums[block + _PERIOD_BLOCKS]
+        late_energy += energies[block + _PERIOD_BLOCKS]
+        correlation += products[block + _PERIOD_BLOCKS]
+    share = 1 / (_WINDOW_BLOCKS * BLOCK_SAMPLES)
+    correlation -= late_sum * np.conj(early_sum) * share
+    # Just short of all the mean is taken out, so that pure DC does not divide 0 by 0.
+    early_energy -= 0.9999 * share * (early_sum.real**2 + early_sum.imag**2)
+    late_energy -= 0.9999 * share * (late_sum.real**2 + late_sum.imag**2)
+    power = correlation.real**2 + correlation.imag**2
+    return power / (early_energy * late_energy + 1e-60), correlation
+
+
+def identify(samples: Samples, turn: float, likely_frequencies: list[float]) -> Preamble | None:
+    """The preamble whose repetition peaks `SEARCH_SAMPLES` into `samples`, if it is one of ours.
+
+    The likely frequencies are tried first, which saves the search over whole subcarriers.
+    """
+    spectrum = scipy.fft.fft(_fold(samples[SEARCH_SAMPLES:], turn, FFT_SIZE, PREAMBLE_SAMPLES))
+    likely_shifts = np.array([round(f * FFT_SIZE - turn) for f in likely_frequencies])
+    for shifts in (likely_shifts, _ALL_SHIFTS):
+        matched = _match_phases(spectrum, shifts, SUBCARRIERS, _unit_training())
+        profiles = scipy.fft.ifft(matched, norm="forward", overwrite_x=True)
+        shift, scores, lags = _best_shift(profiles, _SCORE_THRESHOLDS)
+        if shift >= 0:
+            break
+    else:
+        return None
+    frequency = (int(shifts[shift]) + turn) / FFT_SIZE
+    passed = [index for index in range(3) if scores[index] >= _SCORE_THRESHOLDS[index]]
+    if _CANDIDATES[passed[-1]] == RELAY:
+        passed = passed[-1:]
+    level = samples.copy()
+    ofdm.rotate(level, -frequency, 0.0)
+    found = [_first_sample(level, _template(_CANDIDATES[i]), lags[i]) for i in passed]
+    # Under a much stronger burst, the weaker one's own choice of period is not to be trusted.
+    anchor = max(found, key=lambda start_and_match: start_and_match[1])[0]
+    offsets = [(start - anchor + 32) % 64 - 32 for start, _ in found]
+    start = anchor + round(sum(offsets) / len(offsets))
+    return Preamble(start, sum(_CANDIDATES[index] for index in passed), frequency)
+
+
+@cache
+def _unit_training() -> Samples:
+    """Scaled so that a perfect match of phases scores 1."""
+    rows = [training(s) / np.abs(training(s)).max() / len(training_columns(s)) for s in _CANDIDATES]
+    return np.array(rows, np.complex64)
+
+
+@cache
+def _template(sender: int) -> Samples:
+    return ofdm.modulate(build_grid(sender, np.zeros(0, np.complex64)))
+
+
+@kernel
+def _fold(samples: Samples, turn: float, period: int, preamble_samples: int) -> Samples:
+    """The preamble's three periods on top of each other, without the fractional offset."""
+    periods = samples[preamble_samples - 3 * period : preamble_samples]
+    dc_offset = periods.sum() / len(periods)
+    folded = np.zeros(period, np.complex64)
+    phasor, step = 1 + 0j, np.exp(-2j * np.pi * turn / period)
+    for repeat in range(3):
+        for i in range(period):
+            folded[i] += (periods[repeat * period + i] - dc_offset) * phasor
+            phasor *= step
+    return folded
+
+
+@kernel
+def _match_phases(
+    spectrum: Samples, shifts: Indices, subcarriers: Indices, known: Samples
+) -> Samples:
+    """Only phases count, so a strong narrow interferer spoils a few cells and no more."""
+    size = len(spectrum)
+    phases = np.empty(size, np.complex64)
+    for k in range(size):
+        phases[k] = spectrum[k] / np.sqrt(spectrum[k].real ** 2 + spectrum[k].imag ** 2 + 1e-30)
+    matched = np.zeros((len(shifts), len(known), _OVERSAMPLING * size), np.complex64)
+    for trial, shift in enumerate(shifts):
+        for column, k in enumerate(subcarriers):
+            phase = phases[(k + shift) % size]
+            for sender in range(len(known)):
+                matched[trial, sender, k] = phase * np.conj(known[sender, column])
+    return matched
+
+
+@kernel
+def _best_shift(profiles: Samples, thresholds: Floats) -> tuple[int, Floats, Indices]:
+    """The trial that clears a threshold by most (-1 if none), with each sender's score and lag."""
+    trials, senders, size = profiles.shape
+    scores = np.zeros((trials, senders))
+    lags = np.zeros((trials, senders), np.int64)
+    best, best_margin = -1, 0.0
+    for trial in range(trials):
+        for sender in range(senders):
+            for lag in range(size):
+                value = profiles[trial, sender, lag]
+                score = value.real**2 + value.imag**2
+                if score > scores[trial, sender]:
+                    scores[trial, sender], lags[trial, sender] = score, lag // _OVERSAMPLING
+            if scores[trial, sender] - thresholds[sender] > best_margin:
+                best, best_margin = trial, scores[trial, sender] - thresholds[sender]
+    return best, scores[best], lags[best]
+
+
+@kernel
+def _first_sample(samples: Samples, template: Samples, lag: int) -> tuple[int, float]:
+    """An end's training repeats every 64 samples; the true start overlaps the template most."""
+    best, best_match = 0, -1.0
+    for candidate in range((SEARCH_SAMPLES + lag) % 64, 2 * SEARCH_SAMPLES, 64):
+        window, total = samples[candidate:], np.complex64(0)
+        for i in range(len(template)):
+            total += window[i] * np.conj(template[i])
+        if abs(total) > best_match:
+            best, best_match = candidate, float(abs(total))
+    return best, best_match

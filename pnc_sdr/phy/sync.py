@@ -1,0 +1,100 @@
+"""Frame sync: cuts bursts out of a sample stream, the same way however the stream is chunked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnc_sdr.phy import preamble
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.phy.preamble import SEARCH_SAMPLES, Preamble
+from pnc_sdr.phy.waveform import PREAMBLE_SAMPLES, RELAY
+
+# Noise alone passes this every few hundred milliseconds, and then fails the test of content.
+DEFAULT_THRESHOLD = 0.2
+_INITIAL_CAPACITY = 1 << 16
+
+
+@dataclass(frozen=True)
+class FoundBurst:
+    start: int
+    senders: int
+    frequency: float  # cycles per sample
+    samples: Samples
+
+
+class BurstFinder:
+    """Finds the bursts of `wanted` senders, and steps over the others."""
+
+    def __init__(
+        self,
+        wanted: int,
+        uplink_samples: int,
+        downlink_samples: int,
+        threshold: float = DEFAULT_THRESHOLD,
+    ) -> None:
+        self._wanted = wanted
+        self._uplink_samples = uplink_samples
+        self._downlink_samples = downlink_samples
+        self._threshold = threshold
+        self._last_frequency = 0.0
+        self._buffer = np.empty(_INITIAL_CAPACITY, np.complex64)
+        self.restart(0)
+
+    def restart(self, first_sample: int) -> None:
+        """Forget the past: the next sample has this index."""
+        self._buffer[:SEARCH_SAMPLES] = 0
+        self._origin = first_sample - SEARCH_SAMPLES  # the index of the buffer's first sample
+        self._search_from = first_sample
+        self._pending: Preamble | None = None
+        self.next_sample = first_sample
+
+    def push(self, samples: Samples) -> Iterator[FoundBurst]:
+        """Take the next samples, and yield each burst that they complete."""
+        self._append(samples)
+        while found := self._pending or self._next_preamble():
+            is_downlink = found.senders == RELAY
+            end = found.start + (self._downlink_samples if is_downlink else self._uplink_samples)
+            if found.senders & self._wanted:
+                self._pending = found
+                if end > self.next_sample:
+                    return
+                burst = self._between(found.start, end).copy()
+                yield FoundBurst(found.start, found.senders, found.frequency, burst)
+            self._pending, self._search_from = None, end
+
+    def _next_preamble(self) -> Preamble | None:
+        while self._search_from < self.next_sample:
+            unread = self._between(self._search_from, self.next_sample)
+            position, read, turn = preamble.find_repetition(unread, self._threshold)
+            if not read:
+                self._search_from += position
+                return None
+            first = self._search_from + position - SEARCH_SAMPLES
+            last = first + PREAMBLE_SAMPLES + 2 * SEARCH_SAMPLES
+            if last > self.next_sample:
+                return None
+            found = preamble.identify(self._between(first, last), turn, [self._last_frequency])
+            if found:
+                self._last_frequency = found.frequency
+                return Preamble(first + found.start, found.senders, found.frequency)
+            self._search_from += read - PREAMBLE_SAMPLES
+        return None
+
+    def _between(self, first: int, last: int) -> Samples:
+        return self._buffer[first - self._origin : last - self._origin]
+
+    def _append(self, samples: Samples) -> None:
+        filled = self.next_sample - self._origin
+        if filled + len(samples) > len(self._buffer):
+            needed_from = (
+                self._pending.start if self._pending else self._search_from - SEARCH_SAMPLES
+            )
+            needed_from = min(needed_from, self.next_sample)
+            kept = self._between(needed_from, self.next_sample)
+            filled, self._origin = len(kept), needed_from
+            if filled + len(samples) > len(self._buffer):
+                self._buffer = np.empty(2 * (filled + len(samples)), np.complex64)
+            self._buffer[:filled] = kept
+        self._buffer[filled : filled + len(samples)] = samples
+        self.next_sample += len(samples)
