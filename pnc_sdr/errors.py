@@ -1,5 +1,7 @@
 """Errors that users read: one line with the cause and the cure, and an exit status."""
 
+from typing import Any
+
 
 class PncError(Exception):
     """Base of every error that is shown without a traceback."""
@@ -9,6 +11,10 @@ class PncError(Exception):
 
 class JobFailed(PncError):
     """The input was fine but the job could not be done: link down, time-out, lost radio."""
+
+    def __init__(self, message: str, figures: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.figures = figures or {}  # whatever was measured before the failure
 
 
 class BadInput(PncError, ValueError):
