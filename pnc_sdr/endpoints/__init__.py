@@ -1,0 +1,1 @@
+"""What the ends carry: files, or IP packets."""

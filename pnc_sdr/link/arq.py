@@ -1,0 +1,182 @@
+"""End-to-end ARQ: a reliable byte stream each way, between two named runs of the ends."""
+
+import hashlib
+import logging
+from collections import deque
+from typing import Protocol
+
+from pnc_sdr.errors import JobFailed
+from pnc_sdr.link.end import LinkState
+from pnc_sdr.link.header import RUN_BYTES, Header
+from pnc_sdr.link.messages import Broadcast, Transmission
+from pnc_sdr.link.station import Figures, Stage, Station
+from pnc_sdr.link.unmixing import Unmixer
+from pnc_sdr.link.window import ReceiveWindow, SendWindow
+
+_log = logging.getLogger(__name__)
+
+_NO_RUN = bytes(RUN_BYTES)
+_GOODBYE_FRAMES = 8
+_DIAGNOSES = {
+    LinkState.NO_BEACON: "frame sync failed: no beacon from the relay in {limit}. "
+    "Check that the relay runs, on the same carrier and rate, and raise the gains or the SNR.",
+    LinkState.UNREADABLE: "beacon decoding failed: bursts came for {limit}, but could not be read. "
+    "Raise the gains or the SNR, and check that all nodes run the same scheme.",
+    LinkState.UNHEARD: "ranging failed: the beacon came, but the relay did not hear this end in "
+    "{limit}. Raise this end's gain or the SNR; if its bursts are late, raise lead_ms.",
+    LinkState.WAITING_FOR_PEER: "ranging failed: the relay hears this end, but not the other, in "
+    "{limit}. Check that the other end runs, and raise its gain.",
+    LinkState.READY: "transfer failed: the link is up, but no payload got through in {limit}. "
+    "Raise the SNR, or use bpsk with fec 1/2 and both loops on.",
+}
+
+
+class Endpoint(Protocol):
+    """Where an end's bytes come from and go to."""
+
+    is_endless: bool  # then silence is no failure, and the node runs until it is stopped
+
+    @property
+    def is_complete(self) -> bool:
+        """Everything has been read, and everything expected has been written."""
+
+    def read(self, most_bytes: int) -> bytes:
+        """The next bytes to send; none if there are none now. It must not block."""
+
+    def write(self, data: bytes) -> None:
+        """The next bytes from the other end: in order, and once each."""
+
+    def restart(self) -> None:
+        """The other end is a new run, so both streams begin again."""
+
+    def figures(self) -> Figures: ...
+
+    def close(self) -> None: ...
+
+
+class Arq(Stage):
+    """Takes the other end's frame out of each broadcast, and fills each uplink with ours."""
+
+    def __init__(self, station: Station, endpoint: Endpoint) -> None:
+        super().__init__(station)
+        self._endpoint = endpoint
+        self._unmixer = Unmixer(station)
+        self._run = self._peer_run = _NO_RUN
+        self._ended_runs: deque[bytes] = deque(maxlen=64)
+        self._new_windows()
+        self._sent_before = self._resent_before = 0
+        self._progress_at: int | None = None
+        self._has_progressed = self._peer_is_done = self._is_finished = False
+        self._goodbyes = 0
+        self._first_payload_at: int | None = None  # these two are on the relay's clock
+        self._last_delivery_at: int | None = None
+        self._first_payload_local: int | None = None
+
+    def process(self, tx: Transmission) -> list[Transmission]:
+        if self._is_finished:
+            return []
+        if self._progress_at is None:
+            self._progress_at = tx.now
+        if self._run == _NO_RUN and tx.beacon is not None:
+            # Noise makes it new at every start, and yet a seeded run repeats exactly.
+            entropy = tx.beacon.times.tobytes() + tx.beacon.phases_rad.tobytes()
+            self._run = hashlib.blake2s(entropy, digest_size=RUN_BYTES).digest()
+        if tx.broadcast is not None and self._receive(tx.broadcast):
+            self._progress_at, self._has_progressed = tx.now, True
+        if tx.sending:
+            self._fill(tx)
+        if self._goodbyes >= _GOODBYE_FRAMES or self._has_timed_out(tx, self._progress_at):
+            self._is_finished = tx.is_last = True
+        return [tx]
+
+    def figures(self) -> Figures:
+        def seconds(samples: int | None) -> float | None:
+            return None if samples is None else self.station.seconds(samples)
+
+        began, progressed = self._first_payload_local, self._progress_at
+        return self._endpoint.figures() | {
+            "complete": self._is_done,
+            "frames_sent": self._sent_before + self._outgoing.sent,
+            "frames_resent": self._resent_before + self._outgoing.resent,
+            "air_time_s": seconds(progressed - began if began and progressed else None),
+            "first_payload_s": seconds(self._first_payload_at),
+            "last_delivery_s": seconds(self._last_delivery_at),
+        }
+
+    @property
+    def _is_done(self) -> bool:
+        return self._endpoint.is_complete and self._outgoing.is_empty
+
+    def _new_windows(self) -> None:
+        hop_cycles = self.station.lead_samples // self.station.plan.cycle_samples + 2
+        self._outgoing, self._incoming = SendWindow(4 * hop_cycles), ReceiveWindow()
+
+    def _has_timed_out(self, tx: Transmission, since: int) -> bool:
+        """True only once we are done, and have waited in vain to hear that the other end is."""
+        link = self.station.link
+        limit_s = link.timeout_s if self._has_progressed else link.start_timeout_s
+        is_patient = self._endpoint.is_endless and self._peer_run != _NO_RUN
+        if is_patient or tx.now - since <= self.station.samples(limit_s):
+            return False
+        if self._is_done:
+            return True
+        raise JobFailed(_DIAGNOSES[LinkState(tx.link_state)].format(limit=f"{limit_s:g} s"))
+
+    def _receive(self, broadcast: Broadcast) -> bool:
+        """Whether anything new arrived, or was acknowledged."""
+        frame, peer = self.station.frame, self.station.peer
+        header_word, payload = self._unmixer.peer_words(broadcast)
+        header = Header.unpack(header_word) if frame.header.passes(header_word, peer) else None
+        if (
+            not header
+            or header.run in self._ended_runs
+            or header.length > frame.payload.content_bytes
+        ):
+            return False
+        if header.run != self._peer_run:
+            self._meet(header.run)
+        if header.peer_run != self._run:
+            return False
+        self._peer_is_done |= header.done
+        progressed = self._outgoing.acknowledge(header.ack, header.selective_acks)
+        is_intact = header.length and frame.payload.passes(payload, peer)
+        if is_intact and (data := self._incoming.accept(header.sequence, payload[: header.length])):
+            self._endpoint.write(data)
+            self._last_delivery_at, progressed = broadcast.ended_at, True
+        return progressed
+
+    def _meet(self, peer_run: bytes) -> None:
+        if self._peer_run != _NO_RUN:
+            _log.warning("%s: the other end has restarted; starting again", self.station.name)
+            self._ended_runs.append(self._peer_run)
+            self._sent_before += self._outgoing.sent
+            self._resent_before += self._outgoing.resent
+            self._new_windows()
+            self._peer_is_done, self._goodbyes = False, 0
+            self._endpoint.restart()
+        self._peer_run = peer_run
+
+    def _fill(self, tx: Transmission) -> None:
+        station, incoming = self.station, self._incoming
+        room = station.frame.payload.content_bytes
+        sequence, data = 0, b""
+        if not tx.is_probe and self._peer_run != _NO_RUN:
+            sequence, data = self._outgoing.next_segment(lambda: self._endpoint.read(room))
+        if data and self._first_payload_at is None:
+            slot = station.plan.uplink_of(station.sender)
+            self._first_payload_at = station.plan.start(tx.cycle, slot)
+            self._first_payload_local = tx.tx_time
+        done = self._is_done
+        self._goodbyes += done and self._peer_is_done
+        header = Header(
+            self._run,
+            self._peer_run,
+            sequence,
+            incoming.ack,
+            incoming.selective_acks,
+            len(data),
+            done,
+        )
+        tx.header = station.frame.header.seal(header.pack(), station.sender)
+        tx.payload = station.frame.payload.seal(data.ljust(room, b"\0"), station.sender)
+        self._unmixer.remember(tx.cycle, tx.header, tx.payload)

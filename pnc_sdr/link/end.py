@@ -1,0 +1,165 @@
+"""An end's scheduler: it locks to the beacon and times its bursts to arrive in their slot."""
+
+import enum
+import math
+
+from pnc_sdr.errors import JobFailed
+from pnc_sdr.link.control import CYCLE_MODULUS, Control, describe_mode, mode_of
+from pnc_sdr.link.messages import Broadcast, Reception, Transmission
+from pnc_sdr.link.station import Figures, Stage, Station
+from pnc_sdr.link.tracking import Averaging, History, RelayClock
+from pnc_sdr.phy.waveform import N1, N3
+
+_CYCLES_TO_COAST = 4  # without a beacon for longer, an end keeps off the air
+_CYCLES_TO_DOUBT = 64
+_DELAY_JUMP_SAMPLES = 2.0
+_BEACONS_TO_TRUST_A_MISMATCH = 5
+
+
+class LinkState(enum.IntEnum):
+    """How far an end has got, which is also where it is stuck if it times out."""
+
+    NO_BEACON = 0
+    UNREADABLE = 1
+    UNHEARD = 2
+    WAITING_FOR_PEER = 3
+    READY = 4
+
+
+class EndScheduler(Stage):
+    def __init__(self, station: Station) -> None:
+        super().__init__(station)
+        self._slot = station.plan.uplink_of(station.sender)
+        self._clock = RelayClock()
+        self._control: Control | None = None  # the latest, with its cycle unwrapped
+        self._started_at: int | None = None
+        self._acquired_after: int | None = None
+        self._burst_at = self._beacon_at = self._report_at = -math.inf
+        self._decided_until = 0
+        self._busy_until = -math.inf
+        self._mismatches = 0
+        self._snr_db = 0.0
+        self._snr_averaging = Averaging(0.02)
+        # The round trip through both radios' chains, which only the relay can measure.
+        self._advance_samples = 0.0
+        self._advance_averaging = Averaging(0.1)
+        self._advances: History[float] = History()
+        self._aim_samples = station.link.timing_error_samples if station.sender == N3 else 0.0
+
+    def process(self, rx: Reception) -> list[Transmission]:
+        if self._started_at is None:
+            self._started_at = rx.now
+        horizon = self.station.horizon(rx.now)
+        heard = Transmission(rx.now, horizon)
+        if rx.senders:
+            self._burst_at = rx.now
+        if rx.control and (control := self._read_control(rx.control)):
+            self._follow(rx, control, heard)
+        messages = self._due_bursts(
+            heard, max(self._decided_until, rx.now + self.station.lead_samples)
+        )
+        self._decided_until = max(self._decided_until, horizon)
+        for tx in messages:
+            tx.link_state = self._state(rx.now)
+            tx.balance_db = self._control.balance_db if self._control else 0.0
+        messages[-1].quiet_until = horizon
+        return messages
+
+    def figures(self) -> Figures:
+        acquired = self._acquired_after
+        return {
+            "acquisition_s": None if acquired is None else self.station.seconds(acquired),
+            "downlink_snr_db": self._snr_db if self._control else None,
+        }
+
+    def _is_recent(self, then: float, now: int, cycles: int) -> bool:
+        return now - then <= cycles * self.station.plan.cycle_samples
+
+    def _state(self, now: int) -> LinkState:
+        if not (self._control and self._is_recent(self._beacon_at, now, _CYCLES_TO_DOUBT)):
+            hears_bursts = self._is_recent(self._burst_at, now, _CYCLES_TO_DOUBT)
+            return LinkState.UNREADABLE if hears_bursts else LinkState.NO_BEACON
+        if not self._is_recent(self._report_at, now, _CYCLES_TO_DOUBT):
+            return LinkState.UNHEARD
+        return LinkState.READY if self._control.ready else LinkState.WAITING_FOR_PEER
+
+    def _read_control(self, word: bytes) -> Control | None:
+        control = Control.unpack(word, self.station.frame.is_joint)
+        own_mode = mode_of(self.station.link)
+        # One such beacon may be noise that passed a 16-bit check.
+        self._mismatches = 0 if control.mode == own_mode else self._mismatches + 1
+        if self._mismatches >= _BEACONS_TO_TRUST_A_MISMATCH:
+            raise JobFailed(
+                f"the relay runs {describe_mode(control.mode)}, and this node "
+                f"{describe_mode(own_mode)}. Give all three nodes the same [link] settings."
+            )
+        if self._mismatches or control.slot >= len(self.station.plan.downlinks):
+            return None
+        if self._control:
+            step = control.cycle - self._control.cycle + CYCLE_MODULUS // 2
+            control.cycle = self._control.cycle + step % CYCLE_MODULUS - CYCLE_MODULUS // 2
+        return control
+
+    def _follow(self, rx: Reception, control: Control, heard: Transmission) -> None:
+        assert rx.arrival is not None and self._started_at is not None
+        station, arrival = self.station, rx.arrival
+        slot = station.plan.downlinks[control.slot]
+        relay_time = station.plan.start(control.cycle, slot)
+        self._clock.update(relay_time, arrival.time, station.stretch(arrival.frequency))
+        self._control, self._beacon_at, heard.beacon = control, rx.now, rx.beacon
+        self._snr_db += self._snr_averaging.weight() * (arrival.snr_db - self._snr_db)
+
+        cycle = control.cycle - control.age
+        if control.header_senders & station.sender and cycle in self._advances:
+            needed = (
+                self._advances[cycle] + control.delay_samples[station.sender] - self._aim_samples
+            )
+            error = needed - self._advance_samples
+            jumped = abs(error) > _DELAY_JUMP_SAMPLES
+            self._advance_samples += self._advance_averaging.weight(restart=jumped) * error
+            self._report_at = rx.now
+            heard.reported_cycle, heard.reported_phase_rad = (
+                cycle,
+                control.phase_rad[station.sender],
+            )
+        if control.header_senders & station.peer:
+            heard.broadcast = Broadcast(
+                cycle,
+                control.header_senders,
+                control.payload_senders,
+                relay_time + slot.samples,
+                rx.header,
+                rx.payload,
+                rx.analog,
+            )
+            if (
+                self._acquired_after is None
+                and control.ready
+                and control.header_senders == slot.ends
+            ):
+                self._acquired_after = rx.now - self._started_at
+
+    def _due_bursts(self, heard: Transmission, earliest: int) -> list[Transmission]:
+        """`heard`, with the first due burst in it, then a message for each further one."""
+        if not (self._control and self._is_recent(self._beacon_at, heard.now, _CYCLES_TO_COAST)):
+            return [heard]
+        plan, clock, ready = self.station.plan, self._clock, self._control.ready
+        is_shared = self._slot.ends != self.station.sender
+        is_ranged = self._advance_averaging.count > 0
+        window = (max(earliest, self._busy_until), heard.quiet_until)
+        first, last = (clock.relay(time + self._advance_samples) for time in window)
+        messages: list[Transmission] = []
+        for cycle, slot in plan.between([self._slot], first, last):
+            has_turn = cycle % 2 == (0 if self.station.sender == N1 else 1)
+            if is_shared and not (is_ranged if ready else has_turn):
+                continue
+            start = clock.local(plan.start(cycle, slot)) - self._advance_samples
+            tx = Transmission(heard.now, 0) if messages else heard
+            tx.sending, tx.cycle, tx.is_probe = True, cycle, not ready
+            tx.tx_time = max(round(start), earliest)
+            tx.delay_samples, tx.stretch = start - tx.tx_time, clock.stretch
+            tx.quiet_until = tx.tx_time + 1
+            self._busy_until = start + slot.samples
+            self._advances.note(cycle, self._advance_samples)
+            messages.append(tx)
+        return messages or [heard]

@@ -1,0 +1,45 @@
+"""The first stage of every node: from the sample stream to one message a burst."""
+
+from pnc_sdr.link.messages import Reception
+from pnc_sdr.link.station import Station
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.phy.sync import DEFAULT_THRESHOLD, BurstFinder
+from pnc_sdr.phy.waveform import BOTH_ENDS, RELAY
+
+
+class FrameSync:
+    """Also the node's clock: where no burst comes, it sends an empty message in its place.
+
+    The messages depend on the samples alone, never on how they were chunked. That is what makes
+    a run in virtual time repeatable.
+    """
+
+    def __init__(self, station: Station, threshold: float = DEFAULT_THRESHOLD) -> None:
+        wanted = BOTH_ENDS if station.is_relay else RELAY
+        frame = station.frame
+        self._finder = BurstFinder(wanted, frame.uplink_samples, frame.downlink_samples, threshold)
+        self._tick_samples = station.tick_samples
+        self._last_message: int | None = None
+
+    def push(self, first_sample: int, samples: Samples) -> list[Reception]:
+        """Take samples from the index `first_sample` on. A gap before them drops any part burst."""
+        messages = []
+        if self._last_message is None or first_sample != self._finder.next_sample:
+            self._finder.restart(first_sample)
+            self._last_message = first_sample
+            messages.append(Reception(now=first_sample))
+        for burst in self._finder.push(samples):
+            end = burst.start + len(burst.samples)
+            messages += self._ticks_until(end - 1)
+            messages.append(
+                Reception(end, burst.senders, burst.start, burst.frequency, burst.samples)
+            )
+            self._last_message = end
+        return messages + self._ticks_until(self._finder.next_sample)
+
+    def _ticks_until(self, now: int) -> list[Reception]:
+        assert self._last_message is not None
+        ticks = range(self._last_message + self._tick_samples, now + 1, self._tick_samples)
+        if ticks:
+            self._last_message = ticks[-1]
+        return [Reception(now=tick) for tick in ticks]

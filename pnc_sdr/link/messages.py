@@ -1,0 +1,107 @@
+"""The two messages of a chain: a Reception up to the scheduler, a Transmission after it.
+
+Each stage sets the fields listed under its name. Times are the node's own sample indices and
+frequencies are in cycles per sample. Arrays are flat, so that every field fits in a PDU.
+"""
+
+from dataclasses import dataclass
+
+from pnc_sdr.phy.kernels import Bits, Floats, Llrs, Samples
+
+
+@dataclass
+class Arrival:
+    """How one sender's burst arrived."""
+
+    time: float  # of its first sample
+    gain_db: float
+    phase_rad: float  # at the middle of the burst and of the band
+    frequency: float
+    snr_db: float
+
+
+@dataclass
+class Beacon:
+    """The relay's carrier and channel, as an end measured them on one broadcast."""
+
+    times: Floats
+    phases_rad: Floats  # unwrapped within the burst
+    frequency: float
+    snr_db: float
+    shape: Samples  # the response without its delay, phase and amplitude
+
+
+@dataclass
+class Reception:
+    # Frame sync. With no senders, the message only says that time has passed.
+    now: int  # no later sample has been looked at
+    senders: int = 0
+    start: int = 0
+    frequency: float = 0.0
+    samples: Samples | None = None
+    # Channel estimator. The second gains and arrival are N3's in a collision.
+    cells: Samples | None = None
+    gains: Samples | None = None
+    second_gains: Samples | None = None
+    noise_power: float = 0.0
+    arrival: Arrival | None = None
+    second_arrival: Arrival | None = None
+    beacon: Beacon | None = None
+    analog: Samples | None = None  # an uplink's grid, for analog network coding
+    # Demapper
+    llrs: Llrs | None = None
+    # Decoder. A control field or header that failed its check is empty.
+    control: bytes = b""
+    header: bytes = b""
+    payload: bytes = b""
+    payload_ok: bool = False
+    # Power balance
+    balance_db: float = 0.0
+
+
+@dataclass
+class Broadcast:
+    """What the relay forwarded of one cycle's uplink, as an end received it."""
+
+    cycle: int
+    header_senders: int
+    payload_senders: int
+    ended_at: int  # on the relay's clock
+    header: bytes = b""
+    payload: bytes = b""
+    analog: Samples | None = None
+
+
+@dataclass
+class Transmission:
+    # Scheduler. Unless `sending`, the message only passes on what was heard, and the time.
+    now: int  # nothing here depends on a later sample
+    quiet_until: int  # no later message has a burst that starts before this
+    sending: bool = False
+    cycle: int = 0
+    tx_time: int = 0
+    delay_samples: float = 0.0  # the fraction of a sample after tx_time
+    stretch: float = 0.0
+    # An end's scheduler only
+    link_state: int = 0
+    is_probe: bool = False  # sent alone and at nominal power, for the relay to measure
+    beacon: Beacon | None = None
+    broadcast: Broadcast | None = None
+    reported_cycle: int = 0
+    reported_phase_rad: float | None = None
+    balance_db: float = 0.0
+    # Relay scheduler or ARQ. Each field is a word: its content, then its check.
+    control: bytes = b""
+    header: bytes = b""
+    payload: bytes = b""
+    analog: Samples | None = None
+    is_last: bool = False  # the node has finished
+    # Encoder, then mapper
+    bits: Bits | None = None
+    cells: Samples | None = None
+    # Phase aligner and power control
+    precoder: Samples | None = None
+    frequency: float = 0.0
+    phase_rad: float = 0.0
+    # Modulator
+    samples: Samples | None = None

@@ -1,0 +1,124 @@
+"""The receive stages after frame sync. The relay and the ends run the same ones."""
+
+import math
+
+import numpy as np
+
+from pnc_sdr.link.messages import Arrival, Beacon, Reception
+from pnc_sdr.link.station import Stage, Station
+from pnc_sdr.phy import estimation, ofdm, table_one
+from pnc_sdr.phy.estimation import ChannelEstimate
+from pnc_sdr.phy.frame import UPLINK_GRID_CELLS
+from pnc_sdr.phy.kernels import Llrs
+from pnc_sdr.phy.ldpc import MAX_ITERATIONS
+from pnc_sdr.phy.waveform import BOTH_ENDS, RELAY, Layout, layout, members
+
+# Near both ends of a beacon, where they say most about the uplinks before and after it.
+_BEACON_ROWS = np.array([5, 24, 43, -4])
+
+
+class ChannelEstimator(Stage):
+    """OFDM demodulation, then each sender's gain on every cell and how its burst arrived."""
+
+    def process(self, rx: Reception) -> list[Reception]:
+        if not rx.senders:
+            return [rx]
+        assert rx.samples is not None
+        frame = self.station.frame
+        symbols = frame.symbols(rx.senders)
+        where = layout(symbols)
+        grid = ofdm.demodulate(
+            rx.samples, symbols, rx.frequency, self.station.stretch(rx.frequency)
+        )
+        rx.noise_power = estimation.noise_power(grid)
+        rx.cells = cells = grid.take(where.data_cells)
+        first, *second = (estimation.estimate(grid, s, rx.noise_power) for s in members(rx.senders))
+        rx.gains, rx.arrival = first.gains, _arrival(rx, first, where)
+        if second:
+            rx.second_gains, rx.second_arrival = second[0].gains, _arrival(rx, second[0], where)
+        if rx.senders == RELAY:
+            rx.beacon = _beacon(rx, first, where)
+        if frame.is_analog and rx.senders == RELAY:
+            forwarded = slice(frame.control.air_bits, frame.control.air_bits + UPLINK_GRID_CELLS)
+            rx.analog = cells[forwarded] / first.gains[forwarded]
+        elif frame.is_analog:
+            rx.analog = grid.ravel()
+        return [rx]
+
+
+def _arrival(rx: Reception, channel: ChannelEstimate, where: Layout) -> Arrival:
+    middle = len(where.row_centres) // 2
+    frequency = rx.frequency + channel.frequency
+    row_time = where.row_centres[middle]
+    phase = channel.phases_rad[middle] + 2 * math.pi * rx.frequency * row_time
+    gain_db = 20 * math.log10(channel.amplitude)
+    return Arrival(
+        time=rx.start + channel.delay_samples,
+        gain_db=gain_db,
+        phase_rad=float(phase + 2 * math.pi * frequency * (where.samples / 2 - row_time)),
+        frequency=frequency,
+        snr_db=gain_db - 10 * math.log10(rx.noise_power),
+    )
+
+
+def _beacon(rx: Reception, channel: ChannelEstimate, where: Layout) -> Beacon:
+    assert rx.arrival is not None
+    elapsed = where.row_centres[_BEACON_ROWS]
+    phases = channel.phases_rad[_BEACON_ROWS] + 2 * math.pi * rx.frequency * elapsed
+    return Beacon(
+        rx.start + elapsed, phases, rx.arrival.frequency, rx.arrival.snr_db, channel.shape
+    )
+
+
+class Demapper(Stage):
+    """Cells to soft bits. A collision goes straight to the XOR, by Table I or by `mapping`."""
+
+    def __init__(self, station: Station, mapping: table_one.Mapping = table_one.xor_llrs) -> None:
+        super().__init__(station)
+        self._mapping = mapping
+
+    def process(self, rx: Reception) -> list[Reception]:
+        if not rx.senders:
+            return [rx]
+        frame = self.station.frame
+        split = frame.protected_cells(rx.senders)
+        llrs = [self._llrs(rx, slice(split), 1)]
+        if not frame.is_analog:
+            llrs.append(self._llrs(rx, slice(split, None), frame.bits_per_symbol))
+        rx.llrs = np.concatenate(llrs, dtype=np.float32)
+        return [rx]
+
+    def _llrs(self, rx: Reception, part: slice, bits_per_symbol: int) -> Llrs:
+        assert rx.cells is not None and rx.gains is not None
+        cells, gains = rx.cells[part], rx.gains[part]
+        if rx.senders != BOTH_ENDS:
+            return table_one.single_llrs(cells, gains, rx.noise_power, bits_per_symbol)
+        assert rx.second_gains is not None
+        return self._mapping(cells, gains, rx.second_gains[part], rx.noise_power, bits_per_symbol)
+
+
+class Decoder(Stage):
+    """Soft bits to words. From a collision they are the XOR of the ends' words, never either."""
+
+    def __init__(self, station: Station, max_iterations: int = MAX_ITERATIONS) -> None:
+        super().__init__(station)
+        self._max_iterations = max_iterations
+
+    def process(self, rx: Reception) -> list[Reception]:
+        if not rx.senders:
+            return [rx]
+        assert rx.llrs is not None
+        frame = self.station.frame
+        control, header, payload = frame.descramble(rx.senders, rx.llrs)
+        is_uplink = rx.senders != RELAY
+        if not is_uplink:
+            word = frame.control.decode(control)
+            rx.control = word if frame.control.passes(word, RELAY) else b""
+        # A forwarded word still bears the ends' checks, which the far end tests after its XOR.
+        if len(header):
+            word = frame.header.decode(header)
+            rx.header = b"" if is_uplink and not frame.header.passes(word, rx.senders) else word
+        if len(payload):
+            rx.payload = frame.payload.decode(payload, self._max_iterations)
+            rx.payload_ok = is_uplink and frame.payload.passes(rx.payload, rx.senders)
+        return [rx]

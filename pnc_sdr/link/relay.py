@@ -1,0 +1,210 @@
+"""The relay's scheduler: it keeps the cycle, forwards what it heard and reports how it arrived."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnc_sdr.errors import JobFailed
+from pnc_sdr.link.control import MAX_AGE, MAX_DELAY_SAMPLES, Control, mode_of
+from pnc_sdr.link.messages import Arrival, Reception, Transmission
+from pnc_sdr.link.slots import Slot
+from pnc_sdr.link.station import Figures, Stage, Station
+from pnc_sdr.phy.fields import xor
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.phy.waveform import BOTH_ENDS, N1, N3, RELAY, members
+
+_RANGED_WITHIN_SAMPLES = 2.0
+_PROBES_TO_BE_RANGED = 2
+_CYCLES_TO_LOSE_AN_END = 16
+
+
+@dataclass
+class _Uplink:
+    senders: int
+    header: bytes
+    payload: bytes
+    payload_ok: bool
+    analog: Samples | None
+    delay_samples: dict[int, float]
+    phase_rad: dict[int, float]
+
+
+class _Ranging:
+    """Whether both ends arrive on time. Until they do, they take turns and send no data."""
+
+    def __init__(self, tolerance_samples: float) -> None:
+        self.ready = False
+        self._tolerance_samples = tolerance_samples
+        self._bursts_on_time = {N1: 0, N3: 0}
+        self._last_cycle = {N1: 0, N3: 0}
+
+    def hear(self, cycle: int, delay_samples: dict[int, float]) -> None:
+        for end, delay in delay_samples.items():
+            is_on_time = abs(delay) < self._tolerance_samples
+            self._bursts_on_time[end] = self._bursts_on_time[end] + 1 if is_on_time else 0
+            self._last_cycle[end] = cycle
+        self.ready |= min(self._bursts_on_time.values()) >= _PROBES_TO_BE_RANGED
+
+    def expire(self, cycle: int) -> None:
+        for end, last_cycle in self._last_cycle.items():
+            if cycle - last_cycle > _CYCLES_TO_LOSE_AN_END:
+                self.ready, self._bursts_on_time[end] = False, 0
+
+
+class _ErrorCount:
+    """Frames from the first cycle with both ends in it to the last. A missed frame is an error."""
+
+    def __init__(self, frames_per_cycle: int) -> None:
+        self._frames_per_cycle = frames_per_cycle
+        self._first_cycle: int | None = None
+        self._good_so_far = self._good = self.frames = 0
+
+    def count(self, cycle: int, uplinks: list[_Uplink], needed_senders: list[int]) -> None:
+        is_full = [uplink.senders for uplink in uplinks] == needed_senders
+        if is_full and self._first_cycle is None:
+            self._first_cycle = cycle
+        if self._first_cycle is None:
+            return
+        self._good_so_far += sum(u.payload_ok and u.senders in needed_senders for u in uplinks)
+        if is_full:
+            self._good = self._good_so_far
+            self.frames = (cycle - self._first_cycle + 1) * self._frames_per_cycle
+
+    @property
+    def error_rate(self) -> float | None:
+        return 1 - self._good / self.frames if self.frames else None
+
+
+class RelayScheduler(Stage):
+    """Turns receptions into broadcasts. Every downlink slot is sent: it is the ends' beacon."""
+
+    def __init__(self, station: Station) -> None:
+        super().__init__(station)
+        self._origin: int | None = None  # where cycle 0 starts
+        self._decided_until = 0
+        self._last_heard: int | None = None
+        self._acquired_after: int | None = None
+        self._is_finished = False
+        self._balance_db = 0.0
+        self._ranging = _Ranging(_RANGED_WITHIN_SAMPLES + abs(station.link.timing_error_samples))
+        self._errors = _ErrorCount(len(station.plan.uplinks))
+        self._collecting: tuple[int, list[_Uplink]] = (0, [])
+        self._queues: list[list[tuple[int, list[_Uplink]]]] = [[] for _ in station.plan.downlinks]
+
+    def process(self, rx: Reception) -> list[Transmission]:
+        if self._is_finished:
+            return []
+        if self._origin is None:
+            self._origin = rx.now
+        plan, now = self.station.plan, rx.now - self._origin
+        if rx.header:
+            self._hear(rx, self._origin)
+        if now > plan.start(self._collecting[0] + 1, plan.downlinks[0]) + MAX_DELAY_SAMPLES:
+            self._close_cycle()
+        self._ranging.expire(now // plan.cycle_samples)
+        horizon = self.station.horizon(rx.now)
+        if self._is_deserted(now):
+            self._is_finished = True
+            return [Transmission(rx.now, horizon, is_last=True)]
+
+        first = max(self._decided_until, now + self.station.lead_samples)
+        self._decided_until = max(self._decided_until, horizon - self._origin)
+        due = plan.between(plan.downlinks, first, horizon - self._origin)
+        broadcasts = [self._broadcast(rx.now, self._origin, cycle, slot) for cycle, slot in due]
+        broadcasts = broadcasts or [Transmission(rx.now, horizon)]
+        broadcasts[-1].quiet_until = horizon
+        return broadcasts
+
+    def figures(self) -> Figures:
+        acquired = self._acquired_after
+        return {
+            "acquisition_s": None if acquired is None else self.station.seconds(acquired),
+            "relay_fer": None if self.station.frame.is_analog else self._errors.error_rate,
+            "relay_frames": self._errors.frames,
+        }
+
+    def _is_deserted(self, now: int) -> bool:
+        """A relay that nobody uses stops transmitting."""
+        # Longer than the ends wait: they know more about what went wrong, so they speak first.
+        limit_s = self.station.link.start_timeout_s + self.station.link.timeout_s
+        if now - (self._last_heard or 0) <= self.station.samples(limit_s):
+            return False
+        if self._last_heard is None:
+            raise JobFailed(
+                f"ranging failed: no end was heard in {limit_s:g} s. "
+                "Check that the ends run, on the same carrier, and raise the gains or the SNR."
+            )
+        return True
+
+    def _hear(self, rx: Reception, origin: int) -> None:
+        plan, senders = self.station.plan, members(rx.senders)
+        slot = plan.uplink_of(senders[0])
+        cycle = round((rx.start - origin - slot.offset) / plan.cycle_samples)
+        arrivals: list[Arrival] = [a for a in (rx.arrival, rx.second_arrival) if a is not None]
+        due = origin + plan.start(cycle, slot)
+        delays = {end: arrival.time - due for end, arrival in zip(senders, arrivals, strict=True)}
+        if rx.senders & ~slot.ends or max(map(abs, delays.values())) > MAX_DELAY_SAMPLES:
+            return
+        phases = {end: arrival.phase_rad for end, arrival in zip(senders, arrivals, strict=True)}
+        if cycle != self._collecting[0]:
+            self._close_cycle()
+            self._collecting = (cycle, [])
+        self._collecting[1].append(
+            _Uplink(rx.senders, rx.header, rx.payload, rx.payload_ok, rx.analog, delays, phases)
+        )
+        self._last_heard, self._balance_db = rx.now - origin, rx.balance_db
+        if slot is plan.uplinks[-1]:
+            self._close_cycle()
+        self._ranging.hear(cycle, delays)
+
+    def _close_cycle(self) -> None:
+        cycle, uplinks = self._collecting
+        if not uplinks:
+            return
+        self._collecting = (cycle, [])
+        plan = self.station.plan
+        self._errors.count(cycle, uplinks, [slot.ends for slot in plan.uplinks])
+        if self._acquired_after is None and self._ranging.ready and _senders(uplinks) == BOTH_ENDS:
+            self._acquired_after = self._last_heard
+        for slot, queue in zip(plan.downlinks, self._queues, strict=True):
+            if carried := [uplink for uplink in uplinks if uplink.senders & slot.ends]:
+                queue.append((cycle, carried))
+
+    def _broadcast(self, now: int, origin: int, cycle: int, slot: Slot) -> Transmission:
+        frame, queue = self.station.frame, self._queues[slot.index]
+        start = origin + self.station.plan.start(cycle, slot)
+        tx = Transmission(now, start + 1, sending=True, cycle=cycle, tx_time=start)
+        control = Control(cycle, mode_of(self.station.link), slot.index, self._ranging.ready)
+        control.balance_db = self._balance_db
+        queue[:] = [entry for entry in queue if 0 <= cycle - entry[0] <= MAX_AGE]
+        uplink_cycle, uplinks = queue.pop(0) if queue else (cycle, [])
+        control.age, control.header_senders = cycle - uplink_cycle, _senders(uplinks)
+        for uplink in uplinks:
+            control.delay_samples |= uplink.delay_samples
+            control.phase_rad |= uplink.phase_rad
+        # One frame that failed to decode need not spoil the other. Uncoded, all goes on as it
+        # came, as in the paper.
+        intact = [u for u in uplinks if u.payload_ok and self.station.link.fec != "none"]
+        payloads = intact or uplinks
+        control.payload_senders = _senders(payloads)
+        tx.control = frame.control.seal(control.pack(frame.is_joint), RELAY)
+        if not frame.is_analog:
+            tx.header = _xor_all([u.header for u in uplinks], frame.header.word_bytes)
+            tx.payload = _xor_all([u.payload for u in payloads], frame.payload.word_bytes)
+        elif uplinks and (grid := uplinks[0].analog) is not None:
+            tx.analog = grid * np.float32(1 / math.sqrt(np.mean(np.abs(grid) ** 2)))
+        return tx
+
+
+def _senders(uplinks: list[_Uplink]) -> int:
+    senders = 0
+    for uplink in uplinks:
+        senders |= uplink.senders
+    return senders
+
+
+def _xor_all(words: list[bytes], length: int) -> bytes:
+    if len(words) == 2:
+        return xor(*words)
+    return words[0] if words else bytes(length)

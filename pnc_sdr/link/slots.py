@@ -1,0 +1,57 @@
+"""The cycle of slots that the relay's beacon sets. Times are in the relay's samples."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pnc_sdr.phy.frame import FrameFormat
+from pnc_sdr.phy.waveform import BOTH_ENDS, N1, N3
+
+# Covers an unranged end's delay, and lets a transmitter settle.
+GUARD_SAMPLES = 160
+# Whose frames each downlink slot carries, and who sends in each uplink slot.
+_SLOTS = {
+    "pnc": ([BOTH_ENDS], [BOTH_ENDS]),
+    "anc": ([BOTH_ENDS], [BOTH_ENDS]),
+    "snc": ([BOTH_ENDS], [N1, N3]),
+    "traditional": ([N1, N3], [N1, N3]),
+}
+
+
+@dataclass(frozen=True)
+class Slot:
+    index: int  # among the slots of its direction
+    offset: int  # from the start of the cycle
+    samples: int
+    ends: int
+
+
+class SlotPlan:
+    """A cycle is the downlink slots, then the uplink slots, each followed by a guard."""
+
+    def __init__(self, scheme: str, frame: FrameFormat) -> None:
+        downlink_ends, uplink_ends = _SLOTS[scheme]
+        self.cycle_samples = 0
+        self.downlinks = self._add(downlink_ends, frame.downlink_samples)
+        self.uplinks = self._add(uplink_ends, frame.uplink_samples)
+
+    def _add(self, ends: list[int], samples: int) -> list[Slot]:
+        first, spacing = self.cycle_samples, samples + GUARD_SAMPLES
+        self.cycle_samples += len(ends) * spacing
+        return [Slot(i, first + i * spacing, samples, end) for i, end in enumerate(ends)]
+
+    def start(self, cycle: int, slot: Slot) -> int:
+        return cycle * self.cycle_samples + slot.offset
+
+    def uplink_of(self, end: int) -> Slot:
+        return next(slot for slot in self.uplinks if slot.ends & end)
+
+    def between(self, slots: list[Slot], first: float, last: float) -> Iterator[tuple[int, Slot]]:
+        """Each (cycle, slot) that starts at or after `first` and before `last`."""
+        for cycle in range(int(first // self.cycle_samples), int(last // self.cycle_samples) + 1):
+            for slot in slots:
+                if first <= self.start(cycle, slot) < last:
+                    yield cycle, slot
+
+    def longest_wait(self, slots: list[Slot]) -> int:
+        """The longest time from the end of one of these slots to the end of the next."""
+        return self.cycle_samples - (slots[-1].offset - slots[0].offset)

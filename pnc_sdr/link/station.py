@@ -1,0 +1,69 @@
+"""What every stage of a node knows before it hears anything, and what a stage is."""
+
+from typing import Any
+
+from pnc_sdr.config import NODE_NAMES, Config
+from pnc_sdr.errors import BadInput
+from pnc_sdr.link.slots import SlotPlan
+from pnc_sdr.phy.frame import FrameFormat
+from pnc_sdr.phy.waveform import BOTH_ENDS, RELAY, SENDERS
+
+Figures = dict[str, Any]
+
+# Two of the emulator's steps and its filter: with less, virtual time could not advance.
+_SHORTEST_LEAD_SAMPLES = 8500
+# The control field counts up to 31 cycles between an uplink and its broadcast.
+_LONGEST_LEAD_SAMPLES = 500_000
+_LATE_BURST_ALLOWANCE_SAMPLES = 512
+
+
+class Station:
+    """One node's role and its share of the config. It holds nothing about the channel."""
+
+    def __init__(self, config: Config, name: str) -> None:
+        if name not in NODE_NAMES:
+            raise BadInput(f"there is no node {name!r}. Use n1, n2 (the relay) or n3.")
+        self.name = name
+        self.link = config.link
+        self.sender = SENDERS[name]
+        self.is_relay = self.sender == RELAY
+        self.peer = BOTH_ENDS ^ self.sender
+        self.frame = FrameFormat(self.link.scheme, self.link.modulation, self.link.fec)
+        self.plan = SlotPlan(self.link.scheme, self.frame)
+        lead = self.samples(config.lead_ms(name) / 1000)
+        if lead > _LONGEST_LEAD_SAMPLES:
+            limit_ms = 1000 * self.seconds(_LONGEST_LEAD_SAMPLES)
+            raise BadInput(f"{name}.lead_ms is too long for this rate: use {limit_ms:g} or less.")
+        self.lead_samples = max(lead, _SHORTEST_LEAD_SAMPLES)
+        heard = self.plan.uplinks if self.is_relay else self.plan.downlinks
+        # Frame sync speaks at least this often, burst or no burst.
+        self.tick_samples = self.plan.longest_wait(heard) + _LATE_BURST_ALLOWANCE_SAMPLES
+
+    def samples(self, seconds: float) -> int:
+        return round(seconds * self.link.sample_rate_hz)
+
+    def seconds(self, samples: float) -> float:
+        return samples / self.link.sample_rate_hz
+
+    def stretch(self, frequency: float) -> float:
+        """The sample-clock offset that goes with a carrier offset: one crystal drives both."""
+        return -frequency * self.link.sample_rate_hz / self.link.carrier_hz
+
+    def horizon(self, now: int) -> int:
+        """Bursts that start before this cannot wait for the next word from frame sync."""
+        return now + self.tick_samples + self.lead_samples
+
+
+class Stage:
+    """A step of a node's chain. The GNU Radio blocks and the sweeps both run these."""
+
+    def __init__(self, station: Station) -> None:
+        self.station = station
+
+    def process(self, message: Any) -> list[Any]:
+        """Take one message and give those for the next stage: usually the same, with more set."""
+        raise NotImplementedError
+
+    def figures(self) -> Figures:
+        """What this stage has counted, for the node's report."""
+        return {}
