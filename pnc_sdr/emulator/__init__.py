@@ -1,0 +1,1 @@
+"""The emulated channel, and the server that puts nodes on it."""

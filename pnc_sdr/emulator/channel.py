@@ -1,0 +1,224 @@
+"""Three radios and the air between them, at sample level.
+
+True time is counted in samples of the nominal rate, and advances in fixed steps. Each radio
+counts its own samples, from its own start, on its own crystal.
+"""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnc_sdr.config import END_NAMES, NODE_NAMES, Config
+from pnc_sdr.emulator import draws, impairments
+from pnc_sdr.emulator.draws import amplitude
+from pnc_sdr.emulator.faults import FaultScript
+from pnc_sdr.emulator.impairments import INTERPOLATOR_TAPS, KNOT_SAMPLES
+from pnc_sdr.emulator.truth import AlignmentMeter
+from pnc_sdr.phy.kernels import Floats, Samples
+from pnc_sdr.phy.waveform import FFT_SIZE, NOMINAL_RMS, SUBCARRIERS
+
+STEP_SAMPLES = 4096
+WEAKER_SIGNAL_RMS = 0.05  # of full scale, at a receiver
+MAX_PENDING_BURSTS = 256
+_WEAKER_PATH_GAIN = WEAKER_SIGNAL_RMS / NOMINAL_RMS
+_REACH_SAMPLES = INTERPOLATOR_TAPS // 2 + 1  # a burst is felt this long before its start
+_PADDING_SAMPLES = KNOT_SAMPLES + 2 * INTERPOLATOR_TAPS
+_HEARD_BY = {"n1": ("n1", "n2"), "n2": NODE_NAMES, "n3": ("n2", "n3")}
+
+# Gives that many more samples at the nominal rate, where an rms of 1 equals the weaker signal.
+Interference = Callable[[int], Samples]
+
+
+@dataclass
+class _Burst:
+    start: float  # on the sender's clock, with its TX delay
+    length: int
+    versions: dict[str, Samples]  # for each listener, through its multipath and padded
+
+
+class EmulatedRadio:
+    """One radio's clock, oscillator and pending bursts."""
+
+    def __init__(self, config: Config, name: str) -> None:
+        link, channel, limits = config.link, config.channel, config.channel.impairments
+        self.truth = draws.draw_radio(channel, name)
+        self.rate = 1 + self.truth.crystal_error
+        self.start = self.truth.start_s * link.sample_rate_hz
+        self.carrier_offset_hz = self.truth.crystal_error * link.carrier_hz
+        # What a device in front of this radio adds by its settings.
+        self.tuning_offset_hz = self.tx_gain_db = self.rx_gain_db = 0.0
+        self.bursts: list[_Burst] = []
+        self.noise = draws.generator(channel.seed, draws.NOISE, name)
+        self.jammer = draws.generator(channel.seed, draws.JAMMER, name)
+        self.phase_knots_rad: Floats = np.zeros(STEP_SAMPLES // KNOT_SAMPLES + 1)
+        self._walk = draws.generator(channel.seed, draws.OSCILLATOR, name)
+        self._knot_s = KNOT_SAMPLES / link.sample_rate_hz
+        phase_walk_deg = limits.phase_walk_deg_per_sqrt_ms * math.sqrt(1000 * self._knot_s)
+        self._phase_walk_rad = math.radians(phase_walk_deg)
+        self._frequency_walk_hz = limits.frequency_walk_hz_per_sqrt_s * math.sqrt(self._knot_s)
+        self._wander_hz = 0.0
+
+    def local(self, true_time: float) -> float:
+        return (true_time - self.start) * self.rate
+
+    def true(self, local_time: float) -> float:
+        return self.start + local_time / self.rate
+
+    def advance_oscillator(self, step_hz: float) -> None:
+        walks = self._walk.standard_normal((2, len(self.phase_knots_rad) - 1))
+        wander_hz = self._wander_hz + self._frequency_walk_hz * walks[0].cumsum()
+        offset_hz = wander_hz + (self.carrier_offset_hz + self.tuning_offset_hz + step_hz)
+        turns = 2 * math.pi * self._knot_s * offset_hz + self._phase_walk_rad * walks[1]
+        knots = self.phase_knots_rad
+        knots[0] = knots[-1] % (2 * math.pi)
+        knots[1:] = knots[0] + turns.cumsum()
+        self._wander_hz = wander_hz[-1]
+
+
+class Channel:
+    def __init__(self, config: Config, interference: Interference | None = None) -> None:
+        self.radios = {name: EmulatedRadio(config, name) for name in NODE_NAMES}
+        self.paths = draws.draw_paths(config.channel)
+        self.faults = FaultScript(config.channel.faults)
+        self.meter = AlignmentMeter(config.link)
+        self.snr_db = config.channel.snr_db  # may be changed between steps
+        self.now = 0
+        self.sample_rate_hz = config.link.sample_rate_hz
+        self._limits = config.channel.impairments
+        self._interference = interference
+
+    def needs_until(self, name: str) -> float:
+        """The next step needs every burst of this radio that starts before this local time."""
+        return self.radios[name].local(self.now + STEP_SAMPLES) + _REACH_SAMPLES
+
+    def transmit(
+        self, name: str, start: int, samples: Samples, decided_at: int | None = None
+    ) -> bool:
+        """Schedule a burst at the radio's own sample `start`. False if it is late, and so lost.
+
+        `decided_at` is the last received sample that the burst depends on.
+        """
+        radio = self.radios[name]
+        latency = self._limits.latency_ms * self.sample_rate_hz / 1000
+        if (
+            start - _REACH_SAMPLES < radio.local(self.now)
+            or (decided_at is not None and start - decided_at < latency)
+            or self.faults.covers("stall", name, radio.true(start) / self.sample_rate_hz)
+            or len(radio.bursts) >= MAX_PENDING_BURSTS
+        ):
+            return False
+        sent = np.array(samples, np.complex64)
+        impairments.convert(sent, radio.truth.tx_image, 0j, self._limits.converter_bits)
+        versions = {
+            listener: impairments.with_echoes(sent, self._taps(name, listener), _PADDING_SAMPLES)
+            for listener in _HEARD_BY[name]
+        }
+        radio.bursts.append(_Burst(start + radio.truth.tx_delay_samples, len(sent), versions))
+        return True
+
+    def step(self) -> dict[str, tuple[int, Samples]]:
+        """Advance. For each radio that has started: its first sample's index, and the samples."""
+        first, last = self.now, self.now + STEP_SAMPLES
+        self.faults.move_to(first / self.sample_rate_hz, last / self.sample_rate_hz)
+        for name, radio in self.radios.items():
+            steps = self.faults.begun("frequency_step", name)
+            radio.advance_oscillator(sum(fault.frequency_hz for fault in steps))
+        received = {}
+        for name, radio in self.radios.items():
+            low, high = max(0, math.ceil(radio.local(first))), math.ceil(radio.local(last))
+            if high > low:
+                received[name] = self._lose_samples(name, low, self._receive(name, low, high - low))
+        for radio in self.radios.values():
+            gone = radio.local(last) - _PADDING_SAMPLES
+            radio.bursts = [burst for burst in radio.bursts if burst.start + burst.length > gone]
+        self.now = last
+        return received
+
+    def _taps(self, sender: str, listener: str) -> Samples:
+        if sender == listener:
+            return np.ones(1, np.complex64)
+        taps = self.paths[sender if sender in END_NAMES else listener].taps
+        # An echo's phase goes by the frequency on the air, not by the sender's idea of it.
+        radio = self.radios[sender]
+        offset = (radio.carrier_offset_hz + radio.tuning_offset_hz) / self.sample_rate_hz
+        return (taps * np.exp(-2j * np.pi * offset * np.arange(len(taps)))).astype(np.complex64)
+
+    def _gain(self, sender: str, listener: str) -> complex:
+        tx, rx, faults = self.radios[sender], self.radios[listener], self.faults
+        level_db = tx.tx_gain_db + sum(f.level_db for f in faults.begun("gain_step", sender))
+        if sender == listener:
+            level_db += self._limits.leakage_db
+        else:
+            level_db += self.paths[sender if sender in END_NAMES else listener].gain_db
+            fades = faults.active("fade", sender) + faults.active("fade", listener)
+            level_db -= sum(abs(fault.level_db) for fault in fades)
+        jump_deg = sum(fault.phase_deg for fault in faults.begun("phase_jump", sender))
+        phase_rad = tx.truth.tx_phase_rad + rx.truth.rx_phase_rad + math.radians(jump_deg)
+        return cmath.rect(_WEAKER_PATH_GAIN * amplitude(level_db), phase_rad)
+
+    def _arrival(self, sender: str, listener: str, first: int, count: int) -> Samples | None:
+        """One sender's noise-free signal at a listener, or None if it is silent."""
+        tx, rx = self.radios[sender], self.radios[listener]
+        time = rx.true(first)
+        position, arrival = tx.local(time), None
+        for burst in tx.bursts:
+            if -count - _REACH_SAMPLES < position - burst.start < burst.length + _PADDING_SAMPLES:
+                arrival = np.zeros(count, np.complex64) if arrival is None else arrival
+                impairments.add_arrival(
+                    arrival,
+                    burst.versions[listener],
+                    position - burst.start + _PADDING_SAMPLES,
+                    tx.rate / rx.rate,
+                    tx.phase_knots_rad - rx.phase_knots_rad,
+                    (time - self.now) / KNOT_SAMPLES,
+                    1 / (rx.rate * KNOT_SAMPLES),
+                    self._gain(sender, listener),
+                    impairments.interpolator(),
+                )
+        return arrival
+
+    def _receive(self, name: str, first: int, count: int) -> Samples:
+        radio = self.radios[name]
+        others = END_NAMES if name == "n2" else ("n2",)
+        arrivals = [self._arrival(sender, name, first, count) for sender in others]
+        if name == "n2":
+            self.meter.observe(self.now / self.sample_rate_hz, count, *arrivals)
+            if self._interference:
+                arrivals.append(WEAKER_SIGNAL_RMS * self._interference(count))
+        for fault in self.faults.active("jammer", name):
+            arrivals.append(
+                _noise(radio.jammer, count, WEAKER_SIGNAL_RMS * amplitude(fault.level_db))
+            )
+        air = np.zeros(count, np.complex64)
+        for arrival in arrivals:
+            if arrival is not None:
+                air += arrival
+        for burst in radio.bursts:  # half duplex
+            begins = math.ceil(burst.start) - first
+            air[max(0, begins) : max(0, begins + burst.length)] = 0
+        if (leakage := self._arrival(name, name, first, count)) is not None:
+            air += leakage
+
+        # Es/N0 is per used subcarrier, and the noise also fills the unused ones.
+        spread = math.sqrt(FFT_SIZE / len(SUBCARRIERS))
+        air += _noise(radio.noise, count, WEAKER_SIGNAL_RMS * spread / amplitude(self.snr_db))
+        if radio.rx_gain_db:
+            air *= amplitude(radio.rx_gain_db)
+        dc_offset = WEAKER_SIGNAL_RMS * radio.truth.dc_offset
+        impairments.convert(air, radio.truth.rx_image, dc_offset, self._limits.converter_bits)
+        return air
+
+    def _lose_samples(self, name: str, first: int, samples: Samples) -> tuple[int, Samples]:
+        """One sample of a lost step gets through, so that the node's time goes on."""
+        if self.faults.active("drop", name) or self.faults.active("stall", name):
+            return first + len(samples) - 1, samples[-1:]
+        return first, samples
+
+
+def _noise(generator: np.random.Generator, count: int, rms: float) -> Samples:
+    parts = generator.standard_normal(2 * count, np.float32)
+    parts *= np.float32(rms / math.sqrt(2))
+    return parts.view(np.complex64)

@@ -1,0 +1,82 @@
+"""The radios and paths of one run, drawn from the seed. This is ground truth: no node sees it."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnc_sdr.config import END_NAMES, NODE_NAMES, ChannelConfig
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.phy.waveform import FFT_SIZE, SUBCARRIERS
+
+# Each use of randomness has its own stream, so that changing one setting moves nothing else.
+RADIOS, PATHS, ECHOES, OSCILLATOR, NOISE, JAMMER = range(6)
+
+
+def generator(seed: int, use: int, name: str = "n2") -> np.random.Generator:
+    return np.random.default_rng([seed, use, NODE_NAMES.index(name)])
+
+
+def amplitude(level_db: float) -> float:
+    return 10 ** (level_db / 20)
+
+
+@dataclass(frozen=True)
+class RadioTruth:
+    crystal_error: float  # a fraction, not ppm
+    start_s: float
+    tx_delay_samples: float
+    tx_phase_rad: float
+    rx_phase_rad: float
+    tx_image: complex
+    rx_image: complex
+    dc_offset: complex  # against the weaker signal's rms
+
+
+@dataclass(frozen=True)
+class PathTruth:
+    gain_db: float  # over the weaker path
+    taps: Samples  # one a sample, with a mean gain of 1 over the subcarriers
+
+
+def draw_radio(channel: ChannelConfig, name: str) -> RadioTruth:
+    limits, fixed = channel.impairments, getattr(channel, name)
+    uniform = iter(generator(channel.seed, RADIOS, name).random(8).tolist())
+
+    def drawn(exact: float | None, low: float, high: float) -> float:
+        value = low + (high - low) * next(uniform)
+        return value if exact is None else exact
+
+    def at_any_phase(level_db: float) -> complex:
+        return cmath.rect(amplitude(level_db), drawn(None, 0, 2 * math.pi))
+
+    return RadioTruth(
+        crystal_error=1e-6 * drawn(fixed.crystal_ppm, -limits.crystal_ppm, limits.crystal_ppm),
+        start_s=drawn(fixed.start_s, 0, limits.start_spread_s),
+        tx_delay_samples=drawn(fixed.tx_delay_samples, 0, limits.tx_delay_samples),
+        tx_phase_rad=math.radians(drawn(fixed.tx_phase_deg, 0, 360)),
+        rx_phase_rad=math.radians(drawn(fixed.rx_phase_deg, 0, 360)),
+        tx_image=at_any_phase(limits.iq_image_db),
+        rx_image=at_any_phase(limits.iq_image_db),
+        dc_offset=at_any_phase(limits.dc_offset_db),
+    )
+
+
+def draw_paths(channel: ChannelConfig) -> dict[str, PathTruth]:
+    """The path between each end and the relay, the same in both directions."""
+    limits, random = channel.impairments, generator(channel.seed, PATHS)
+    stronger, excess_db = END_NAMES[random.integers(2)], limits.imbalance_db * random.random()
+    fixed_db = {name: getattr(channel, name).path_gain_db for name in END_NAMES}
+    gains_db = {name: excess_db * (name == stronger) for name in END_NAMES}
+    if any(gain is not None for gain in fixed_db.values()):
+        gains_db = {name: gain or 0.0 for name, gain in fixed_db.items()}
+    weaker_db = min(gains_db.values())
+    paths = {}
+    for name in END_NAMES:
+        levels = np.array([1.0, *map(amplitude, limits.echoes_db)])
+        turns = generator(channel.seed, ECHOES, name).random(len(levels))
+        taps = levels * np.exp(2j * np.pi * turns)
+        taps /= np.sqrt(np.mean(np.abs(np.fft.fft(taps, FFT_SIZE)[SUBCARRIERS]) ** 2))
+        paths[name] = PathTruth(gains_db[name] - weaker_db, taps.astype(np.complex64))
+    return paths

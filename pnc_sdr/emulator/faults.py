@@ -1,0 +1,29 @@
+"""The config's fault script, as questions about one step of the emulator."""
+
+from collections.abc import Sequence
+
+from pnc_sdr.config import Fault
+
+
+class FaultScript:
+    """A fault lasts for every step that it overlaps, so a short one costs at least one."""
+
+    def __init__(self, faults: Sequence[Fault]) -> None:
+        self._faults: dict[tuple[str, str], list[Fault]] = {}
+        for fault in faults:
+            self._faults.setdefault((fault.kind, fault.node), []).append(fault)
+        self._first_s = self._last_s = 0.0
+
+    def move_to(self, first_s: float, last_s: float) -> None:
+        self._first_s, self._last_s = first_s, last_s
+
+    def begun(self, kind: str, node: str) -> list[Fault]:
+        """Steps and jumps, which stay once they have happened."""
+        return [fault for fault in self._faults.get((kind, node), ()) if fault.at_s < self._last_s]
+
+    def active(self, kind: str, node: str) -> list[Fault]:
+        return [f for f in self.begun(kind, node) if f.at_s + f.duration_s >= self._first_s]
+
+    def covers(self, kind: str, node: str, time_s: float) -> bool:
+        faults = self._faults.get((kind, node), ())
+        return any(0 <= time_s - fault.at_s <= fault.duration_s for fault in faults)

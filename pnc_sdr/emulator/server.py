@@ -1,0 +1,63 @@
+"""The emulator's main loop: take the nodes' bursts, step the channel, hand out samples."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import zmq
+
+from pnc_sdr.config import Config
+from pnc_sdr.config_file import with_options
+from pnc_sdr.emulator.channel import Interference
+from pnc_sdr.emulator.session import Session
+from pnc_sdr.emulator.zmq_ports import ZmqListener
+
+_LONGEST_WAIT_S = 0.1
+_MESSAGES_BETWEEN_STEPS = 64
+
+
+class Emulator:
+    """Listens from the moment it is made: where the config says, or on free loopback ports."""
+
+    def __init__(
+        self, config: Config, interference: Interference | None = None, any_port: bool = False
+    ) -> None:
+        if any_port:
+            config = with_options(config, address="tcp://127.0.0.1:0")
+        self._interference = interference
+        self._listener = ZmqListener(config)
+        # What a node needs to reach this emulator.
+        self.config = with_options(config, address=self._listener.address)
+        self.session = Session(config, interference)
+        self._poller = zmq.Poller()
+        self._poller.register(self._listener.socket, zmq.POLLIN)
+
+    def run_session(self, should_stop: Callable[[], bool] = lambda: False) -> dict[str, Any]:
+        """Serve until both ends have left, and give the run's figures. Call again for the next."""
+        if self.session.is_over:
+            self.session = Session(self.config, self._interference)
+        session = self.session
+        while not session.is_over:
+            if should_stop():
+                return session.figures()
+            wait_s = min(session.seconds_to_next_step(), _LONGEST_WAIT_S)
+            if wait_s > 0:
+                for port in session.ports.values():
+                    port.flush()
+            self._serve(wait_s)
+            if session.seconds_to_next_step() <= 0:
+                session.step()
+        for port in session.ports.values():
+            port.end()
+        return session.figures()
+
+    def close(self) -> None:
+        self._listener.close()
+
+    def _serve(self, wait_s: float) -> None:
+        timeout_ms = max(0, math.ceil(1000 * wait_s))
+        for _ in range(_MESSAGES_BETWEEN_STEPS):
+            if not self._poller.poll(timeout_ms):
+                return
+            self._listener.serve(self.session)
+            timeout_ms = 0

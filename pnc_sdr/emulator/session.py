@@ -1,0 +1,90 @@
+"""One run of the channel for three nodes: who is attached, and when time may advance."""
+
+import math
+from typing import Any, Protocol
+
+from pnc_sdr.config import END_NAMES, NODE_NAMES, Config
+from pnc_sdr.emulator.channel import STEP_SAMPLES, Channel, Interference
+from pnc_sdr.emulator.clock import WallClock
+from pnc_sdr.phy.kernels import Samples
+
+# The relay runs on for this long after the ends, so that it has counted their last bursts.
+_AFTERMATH_SAMPLES = 32 * STEP_SAMPLES
+
+
+class Port(Protocol):
+    """The emulator's side of a node's radio. Times are that radio's sample indices."""
+
+    quiet_until: float  # every burst that starts before this has been handed in
+    has_left: bool
+
+    def deliver(self, first_sample: int, samples: Samples) -> None: ...
+
+    def flush(self) -> None:
+        """Time stands still for now, so send on whatever has been delivered."""
+
+    def end(self) -> None:
+        """The session is over."""
+
+
+class Session:
+    def __init__(self, config: Config, interference: Interference | None = None) -> None:
+        self.channel = Channel(config, interference)
+        self.ports: dict[str, Port] = {}
+        self.is_virtual = config.emulator.clock == "virtual"
+        self._clock: WallClock | None = None
+        self._ends_at = math.inf
+        self._bursts = self._late_bursts = 0
+
+    @property
+    def is_over(self) -> bool:
+        return self.channel.now >= self._ends_at
+
+    def attach(self, name: str, port: Port) -> None:
+        """A node has started, or started again. Its first step needs no promise from it."""
+        self.ports[name] = port
+        self._ends_at = math.inf
+        port.quiet_until = max(self.channel.needs_until(name), STEP_SAMPLES + 64)
+        if not self.is_virtual and self._clock is None:
+            self._clock = WallClock(self.channel.sample_rate_hz)
+
+    def waiting_for(self) -> list[str]:
+        """The nodes that hold up virtual time."""
+        return [name for name in NODE_NAMES if self.is_virtual and self._holds_up(name)]
+
+    def _holds_up(self, name: str) -> bool:
+        port = self.ports.get(name)
+        return not port or not (port.has_left or port.quiet_until >= self.channel.needs_until(name))
+
+    def seconds_to_next_step(self) -> float:
+        if self._clock:
+            return self._clock.seconds_until(self.channel.now + STEP_SAMPLES)
+        return 0.0 if self.is_virtual and not self.waiting_for() else math.inf
+
+    def transmit(self, name: str, start: int, samples: Samples, decided_at: int | None) -> bool:
+        """As `Channel.transmit`; on the real clock a burst is also late by the wall."""
+        radio = self.channel.radios[name]
+        is_in_time = self._clock is None or self._clock.now() <= radio.true(start)
+        if self._clock and decided_at is not None:
+            self._clock.note_turnaround(radio.true(decided_at))
+        is_sent = is_in_time and self.channel.transmit(name, start, samples, decided_at)
+        self._bursts += 1
+        self._late_bursts += not is_sent
+        return is_sent
+
+    def step(self) -> None:
+        for name, (first_sample, samples) in self.channel.step().items():
+            if (port := self.ports.get(name)) and not port.has_left:
+                port.deliver(first_sample, samples)
+        if all(name in self.ports and self.ports[name].has_left for name in END_NAMES):
+            self._ends_at = min(self._ends_at, self.channel.now + _AFTERMATH_SAMPLES)
+
+    def figures(self) -> dict[str, Any]:
+        clock = self._clock
+        return self.channel.meter.figures() | {
+            "emulated_s": self.channel.now / self.channel.sample_rate_hz,
+            "bursts": self._bursts,
+            "bursts_late": self._late_bursts,
+            "turnaround_median_ms": clock.turnaround_ms(0.5) if clock else None,
+            "turnaround_p999_ms": clock.turnaround_ms(0.999) if clock else None,
+        }

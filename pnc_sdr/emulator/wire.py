@@ -1,0 +1,91 @@
+"""The messages between a node and the emulator. docs/emulator.md has the format.
+
+Each is one ZMQ frame: a fixed header, then samples or text. Nothing is ever unpickled.
+"""
+
+import enum
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnc_sdr.config import NODE_NAMES, LinkConfig
+from pnc_sdr.phy.kernels import Samples
+
+WIRE_VERSION = 1
+MAX_SAMPLES = 1 << 17
+MAX_SAMPLE_INDEX = 1 << 52  # exact as a float
+_MAGIC = b"PNC\0"
+_HEADER = struct.Struct("<4sHBBQqqq")
+_TUNING = struct.Struct("<dd")
+_SAMPLE = np.dtype("<c8")
+MAX_MESSAGE_BYTES = _HEADER.size + MAX_SAMPLES * _SAMPLE.itemsize
+
+
+class Kind(enum.IntEnum):
+    HELLO = 1  # node: the body is its tuning. Repeated while no samples come.
+    BURST = 2  # node: samples to send; with none, only `quiet_until`
+    GOODBYE = 3  # node: do not wait for me any more
+    SAMPLES = 4  # emulator: received samples
+    LATE = 5  # emulator: the burst at `first_sample` was dropped
+    WAITING = 6  # emulator: the body names the nodes that virtual time waits for
+    END = 7  # emulator: both ends have left
+    REFUSED = 8  # emulator: the body says why
+
+
+class MalformedMessage(ValueError):
+    pass
+
+
+@dataclass(frozen=True)
+class Message:
+    kind: Kind
+    node: str
+    session: int = 0  # in a HELLO, names the node's run; otherwise, the emulator's answer to it
+    first_sample: int = 0
+    decided_at: int = 0
+    quiet_until: int = 0
+    body: bytes = b""
+
+    def pack(self) -> bytes:
+        indices = self.first_sample, self.decided_at, self.quiet_until
+        node = NODE_NAMES.index(self.node) + 1
+        return (
+            _HEADER.pack(_MAGIC, WIRE_VERSION, self.kind, node, self.session, *indices) + self.body
+        )
+
+    @classmethod
+    def unpack(cls, frame: bytes) -> "Message":
+        if not frame.startswith(_MAGIC) or not _HEADER.size <= len(frame) <= MAX_MESSAGE_BYTES:
+            raise MalformedMessage("this is not a pnc-sdr message. Check emulator.address.")
+        _, version, kind, node, session, *indices = _HEADER.unpack_from(frame)
+        if version != WIRE_VERSION:
+            raise MalformedMessage(
+                f"message version {version} met version {WIRE_VERSION}. "
+                "Run the same release of pnc-sdr on every host."
+            )
+        body = frame[_HEADER.size :]
+        is_valid = Kind.HELLO <= kind <= Kind.REFUSED and 1 <= node <= len(NODE_NAMES)
+        if not is_valid or max(map(abs, indices)) > MAX_SAMPLE_INDEX:
+            raise MalformedMessage("a message's kind, node or sample index is out of range.")
+        if kind in (Kind.BURST, Kind.SAMPLES) and len(body) % _SAMPLE.itemsize:
+            raise MalformedMessage("a message ends in the middle of a sample.")
+        first_sample, decided_at, quiet_until = indices
+        name = NODE_NAMES[node - 1]
+        return cls(Kind(kind), name, session, first_sample, decided_at, quiet_until, body)
+
+    @property
+    def samples(self) -> Samples:
+        return np.frombuffer(self.body, _SAMPLE)
+
+    @property
+    def text(self) -> str:
+        return self.body[:500].decode(errors="replace")
+
+
+def pack_samples(samples: Samples) -> bytes:
+    return samples.astype(_SAMPLE, copy=False).tobytes()
+
+
+def pack_tuning(link: LinkConfig) -> bytes:
+    return _TUNING.pack(link.carrier_hz, link.sample_rate_hz)

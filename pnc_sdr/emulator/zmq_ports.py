@@ -1,0 +1,132 @@
+"""The ZMQ side of the emulator: one socket, and a port for each node that says hello."""
+
+import logging
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import zmq
+
+from pnc_sdr.config import Config
+from pnc_sdr.emulator import wire
+from pnc_sdr.emulator.session import Session
+from pnc_sdr.emulator.wire import Kind, MalformedMessage, Message
+from pnc_sdr.errors import BadInput
+from pnc_sdr.phy.kernels import Samples
+
+_log = logging.getLogger(__name__)
+
+_QUEUED_MESSAGES = 128  # past this, a node that does not keep up loses samples, as on a radio
+_STEPS_PER_MESSAGE = 3
+_MOST_WARNINGS = 10
+_LARGEST_SAMPLE = 1e3
+
+
+class ZmqPort:
+    def __init__(self, name: str, run: int, send: Callable[[bytes, Message], None]) -> None:
+        self.run = run
+        self.identity = b""  # ZMQ's name for the node's connection, which a reconnect changes
+        self.session = secrets.randbits(63) + 1
+        self.quiet_until = 0.0
+        self.has_left = False
+        self._name = name
+        self._send = send
+        self._steps: list[bytes] = []
+        self._first_sample = self._next_sample = 0
+
+    def reply(self, kind: Kind, first_sample: int = 0, body: bytes = b"") -> None:
+        self._send(self.identity, Message(kind, self._name, self.session, first_sample, body=body))
+
+    def deliver(self, first_sample: int, samples: Samples) -> None:
+        if first_sample != self._next_sample:
+            self.flush()
+        if not self._steps:
+            self._first_sample = first_sample
+        self._steps.append(wire.pack_samples(samples))
+        self._next_sample = first_sample + len(samples)
+        if len(self._steps) == _STEPS_PER_MESSAGE:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._steps:
+            self.reply(Kind.SAMPLES, self._first_sample, b"".join(self._steps))
+            self._steps = []
+
+    def end(self) -> None:
+        self.flush()
+        self.reply(Kind.END)
+
+
+class ZmqListener:
+    def __init__(self, config: Config) -> None:
+        self._tuning = wire.pack_tuning(config.link)
+        self._warnings = 0
+        self._context = zmq.Context()
+        self.socket = self._context.socket(zmq.ROUTER)
+        self.socket.sndhwm = self.socket.rcvhwm = _QUEUED_MESSAGES
+        self.socket.maxmsgsize = wire.MAX_MESSAGE_BYTES
+        self.socket.linger = 500
+        try:
+            self.socket.bind(config.emulator.address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise BadInput(
+                f"cannot listen on {config.emulator.address}: {zmq.strerror(error.errno)}. "
+                "Stop whatever holds the port, or change emulator.address."
+            ) from None
+        self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def serve(self, session: Session) -> None:
+        """Handle one message, which must be waiting."""
+        identity, *frames = self.socket.recv_multipart()
+        try:
+            self._handle(session, identity, Message.unpack(frames[0] if len(frames) == 1 else b""))
+        except MalformedMessage as error:
+            self._send(identity, Message(Kind.REFUSED, "n2", body=str(error).encode()))
+            self._warnings += 1
+            if self._warnings <= _MOST_WARNINGS:
+                _log.warning("emulator: refused a message: %s", error)
+
+    def close(self) -> None:
+        self._context.destroy()
+
+    def _send(self, identity: bytes, message: Message) -> None:
+        with suppress(zmq.Again):
+            self.socket.send(identity, zmq.SNDMORE | zmq.NOBLOCK)
+            self.socket.send(message.pack(), zmq.NOBLOCK)
+
+    def _handle(self, session: Session, identity: bytes, message: Message) -> None:
+        port = session.ports.get(message.node)
+        if message.kind == Kind.HELLO:
+            self._greet(session, identity, message)
+        elif message.kind not in (Kind.BURST, Kind.GOODBYE):
+            raise MalformedMessage(f"only the emulator sends {message.kind.name}.")
+        elif not isinstance(port, ZmqPort) or message.session != port.session:
+            return  # from before a restart
+        elif message.kind == Kind.GOODBYE:
+            port.has_left = True
+        else:
+            self._take_burst(session, port, message)
+
+    def _greet(self, session: Session, identity: bytes, hello: Message) -> None:
+        if hello.body != self._tuning:
+            raise MalformedMessage(
+                f"{hello.node} and the emulator differ in carrier or sample rate. "
+                "Give them the same config."
+            )
+        port = session.ports.get(hello.node)
+        if not isinstance(port, ZmqPort) or port.run != hello.session:
+            port = ZmqPort(hello.node, hello.session, self._send)
+            session.attach(hello.node, port)
+        port.identity = identity
+        port.reply(Kind.WAITING, body=" and ".join(session.waiting_for()).encode())
+
+    def _take_burst(self, session: Session, port: ZmqPort, burst: Message) -> None:
+        samples = burst.samples
+        if len(samples):
+            if not np.abs(samples.view(np.float32)).max() < _LARGEST_SAMPLE:
+                raise MalformedMessage(f"{burst.node} sent NaN or huge samples. Check its blocks.")
+            if not session.transmit(burst.node, burst.first_sample, samples, burst.decided_at):
+                port.reply(Kind.LATE, burst.first_sample)
+        port.quiet_until = max(port.quiet_until, burst.quiet_until)

@@ -1,0 +1,1 @@
+"""The radios, behind one contract."""

@@ -1,0 +1,38 @@
+"""The one contract, UHD's: a received stream whose samples are timed, and timed bursts.
+
+Time is the radio's own count of samples. It never runs backwards, and it jumps forwards over
+lost samples. Samples are complex floats with full scale at 1.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from pnc_sdr.phy.kernels import Samples
+
+
+class EndOfStream(Exception):
+    """There will be no more samples, and nothing is wrong."""
+
+
+@dataclass(frozen=True)
+class Burst:
+    tx_time: int
+    samples: Samples | None  # None: only `quiet_until` is news
+    decided_at: int  # it depends on no later received sample
+    quiet_until: int  # no later burst starts before this; virtual time runs on that promise
+
+
+class Radio(Protocol):
+    """`receive` and `transmit` run in two threads. Both raise JobFailed on a lost radio."""
+
+    def receive(self) -> tuple[int, Samples] | None:
+        """The next samples and the time of the first, or None after waiting about 0.1 s."""
+
+    def transmit(self, burst: Burst) -> None:
+        """Queue a burst without blocking. A late one is dropped and counted."""
+
+    def figures(self) -> dict[str, Any]:
+        """At least `bursts_late` and `overflows`."""
+
+    def close(self, is_finished: bool) -> None:
+        """Fall silent and let go. Unless `is_finished`, the node was stopped and may return."""

@@ -1,0 +1,131 @@
+"""A radio on the emulated channel, reached over ZMQ."""
+
+import secrets
+import time
+from contextlib import suppress
+from typing import Any
+
+import zmq
+
+from pnc_sdr.config import Config
+from pnc_sdr.emulator import wire
+from pnc_sdr.emulator.wire import Kind, MalformedMessage, Message
+from pnc_sdr.errors import BadInput, JobFailed
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.radios.contract import Burst, EndOfStream
+
+_RECEIVE_TIMEOUT_MS = 100
+_HELLO_INTERVAL_S = 0.25
+_QUEUED_MESSAGES = 128
+
+
+class ZmqRadio:
+    """Waits for an emulator that is not there yet, and carries on with one that restarts."""
+
+    def __init__(self, config: Config, name: str) -> None:
+        self._name = name
+        self._link = config.link
+        self._address = config.emulator.address
+        self._hello = Message(
+            Kind.HELLO, name, secrets.randbits(63), body=wire.pack_tuning(config.link)
+        )
+        self._context = zmq.Context()
+        # A ZMQ socket belongs to one thread.
+        self._receiving, self._sending = self._connect(), self._connect()
+        # The emulator's name for this attachment, and our time minus its time.
+        self._attachment = (0, 0)
+        self._next_sample: int | None = None
+        self._samples_at = self._answered_at = time.monotonic()
+        self._hello_at = 0.0
+        self._waiting_for = ""
+        self._late = self._overflows = 0
+
+    def _connect(self) -> zmq.Socket:
+        socket = self._context.socket(zmq.DEALER)
+        socket.sndhwm = socket.rcvhwm = _QUEUED_MESSAGES
+        socket.maxmsgsize = wire.MAX_MESSAGE_BYTES
+        socket.rcvtimeo = _RECEIVE_TIMEOUT_MS
+        socket.linger = 0
+        try:
+            socket.connect(self._address)
+        except zmq.ZMQError as error:
+            raise BadInput(f"cannot use emulator.address {self._address}: {error}.") from None
+        return socket
+
+    def receive(self) -> tuple[int, Samples] | None:
+        if self._next_sample is None:
+            self._keep_in_touch()
+        try:
+            message = Message.unpack(self._receiving.recv())
+        except zmq.Again:
+            self._keep_in_touch()
+            return None
+        except MalformedMessage as error:
+            raise JobFailed(f"from {self._address}: {error}") from None
+        self._answered_at = time.monotonic()
+        if message.kind == Kind.SAMPLES:
+            return self._timed(message)
+        if message.kind == Kind.END:
+            raise EndOfStream
+        if message.kind == Kind.REFUSED:
+            raise BadInput(f"the emulator at {self._address} refused: {message.text}")
+        if message.kind == Kind.WAITING:
+            self._waiting_for = message.text
+        self._late += message.kind == Kind.LATE
+        return None
+
+    def transmit(self, burst: Burst) -> None:
+        session, offset = self._attachment
+        times = (burst.tx_time - offset, burst.decided_at - offset, burst.quiet_until - offset)
+        body = b"" if burst.samples is None else wire.pack_samples(burst.samples)
+        try:
+            self._sending.send(
+                Message(Kind.BURST, self._name, session, *times, body).pack(), zmq.NOBLOCK
+            )
+        except zmq.Again:
+            self._late += bool(body)
+
+    def figures(self) -> dict[str, Any]:
+        return {"bursts_late": self._late, "overflows": self._overflows}
+
+    def close(self, is_finished: bool) -> None:
+        if is_finished and self._next_sample is not None:
+            self._sending.linger = 1000
+            with suppress(zmq.Again):
+                goodbye = Message(Kind.GOODBYE, self._name, self._attachment[0])
+                self._sending.send(goodbye.pack(), zmq.NOBLOCK)
+        self._context.destroy()
+
+    def _timed(self, message: Message) -> tuple[int, Samples] | None:
+        session, offset = self._attachment
+        if message.session != session:
+            # A new emulator counts from zero. Our time jumps ahead, past every burst in flight.
+            if self._next_sample is not None:
+                offset = self._next_sample + round(self._link.sample_rate_hz) - message.first_sample
+            self._attachment = (message.session, offset)
+        first_sample, samples = message.first_sample + offset, message.samples
+        if self._next_sample is not None:
+            if first_sample < self._next_sample:
+                return None
+            self._overflows += first_sample > self._next_sample
+        self._next_sample, self._samples_at = first_sample + len(samples), self._answered_at
+        return (first_sample, samples) if len(samples) else None
+
+    def _keep_in_touch(self) -> None:
+        now, link = time.monotonic(), self._link
+        limit_s = link.start_timeout_s if self._next_sample is None else link.timeout_s
+        if now - self._answered_at > limit_s:
+            raise JobFailed(
+                f"no answer from the emulator at {self._address} for {limit_s:g} s. "
+                "Start it with: pnc-sdr emulator --config FILE"
+            )
+        patience_s = max(link.start_timeout_s, 60)
+        if self._waiting_for and now - self._samples_at > patience_s:
+            raise JobFailed(
+                f"the emulator has waited {patience_s:g} s for {self._waiting_for}. "
+                "Virtual time needs all three nodes: start the missing ones."
+            )
+        if now - self._hello_at > _HELLO_INTERVAL_S:
+            self._hello_at = now
+            with suppress(zmq.Again):
+                self._receiving.send(self._hello.pack(), zmq.NOBLOCK)
