@@ -8,10 +8,17 @@ from typing import Annotated
 import typer
 
 from pnc_sdr import __version__
+from pnc_sdr.cli import config, demo, emulator, exchange, network, node
 from pnc_sdr.cli.output import one_line, stderr
 from pnc_sdr.errors import PncError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(demo.demo)
+app.command()(exchange.exchange)
+app.command()(node.node)
+app.command()(emulator.emulator)
+app.add_typer(config.app, name="config")
+app.add_typer(network.app, name="network")
 
 
 def _print_version(wanted: bool) -> None:
@@ -29,7 +36,14 @@ def _root(
     """Physical-layer network coding for GNU Radio, on radios or on an emulated channel."""
 
 
+def _keep_stdout_for_results() -> None:
+    """GNU Radio and UHD log to descriptor 1, which would spoil --json. Send that to stderr."""
+    sys.stdout = os.fdopen(os.dup(1), "w", 1, sys.stdout.encoding, "backslashreplace")
+    os.dup2(2, 1)
+
+
 def main() -> None:
+    _keep_stdout_for_results()
     # Our matrices are tiny: BLAS threads would only spin, and take a core from another node.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="%(message)s")

@@ -1,7 +1,8 @@
 """What commands print. Results go to standard output, everything else to standard error."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
@@ -43,3 +44,20 @@ def progress_bar() -> Progress:
         transient=True,
         disable=not stderr.is_terminal,
     )
+
+
+@contextmanager
+def share_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """A bar that takes the share done. Its thread starts at the first call, so forks come first."""
+    bar = progress_bar()
+    task = bar.add_task(description, total=1)
+
+    def show(share: float) -> None:
+        bar.start()
+        bar.update(task, completed=share)
+
+    try:
+        yield show
+    finally:
+        if not bar.disable:
+            bar.stop()

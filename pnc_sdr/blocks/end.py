@@ -1,0 +1,54 @@
+"""The blocks that only an end has."""
+
+from pnc_sdr.blocks.base import StageBlock
+from pnc_sdr.blocks.node import Node
+from pnc_sdr.link import alignment, arq, end, power
+from pnc_sdr.link.messages import Reception, Transmission
+
+
+class EndScheduler(StageBlock):
+    """Locks to the relay's clock, and times the uplinks."""
+
+    def __init__(self, node: Node) -> None:
+        StageBlock.__init__(self, node, end.EndScheduler(node.station), Reception)
+
+
+class Arq(StageBlock):
+    """XORs each broadcast with our own frame, and keeps a reliable stream for `endpoint`."""
+
+    def __init__(self, node: Node, endpoint: arq.Endpoint) -> None:
+        StageBlock.__init__(self, node, arq.Arq(node.station, endpoint), Transmission, "payload")
+        self._endpoint = endpoint
+
+    def close(self) -> None:
+        self._endpoint.close()
+
+
+class PhaseAligner(StageBlock):
+    """Carrier-phase alignment. With `enabled` None, the config decides."""
+
+    stage: alignment.PhaseAligner
+
+    def __init__(
+        self,
+        node: Node,
+        enabled: bool | None = None,
+        loop_gain: float = alignment.DEFAULT_LOOP_GAIN,
+    ) -> None:
+        stage = alignment.PhaseAligner(node.station, enabled, loop_gain)
+        StageBlock.__init__(self, node, stage, Transmission)
+
+    def set_enabled(self, enabled: bool | None) -> None:
+        self.stage.enabled = self.node.config.link.align if enabled is None else enabled
+
+
+class PowerControl(StageBlock):
+    """The end's half of power control. With `enabled` None, the config decides."""
+
+    stage: power.PowerControl
+
+    def __init__(self, node: Node, enabled: bool | None = None) -> None:
+        StageBlock.__init__(self, node, power.PowerControl(node.station, enabled), Transmission)
+
+    def set_enabled(self, enabled: bool | None) -> None:
+        self.stage.enabled = self.node.config.link.power_control if enabled is None else enabled

@@ -1,0 +1,20 @@
+"""The blocks that only the relay has."""
+
+from pnc_sdr.blocks.base import StageBlock
+from pnc_sdr.blocks.node import Node
+from pnc_sdr.link import power, relay
+from pnc_sdr.link.messages import Reception
+
+
+class PowerBalance(StageBlock):
+    """The relay's half of power control: weighs N1's arrival against N3's."""
+
+    def __init__(self, node: Node) -> None:
+        StageBlock.__init__(self, node, power.PowerBalance(node.station), Reception)
+
+
+class RelayScheduler(StageBlock):
+    """Keeps the cycle, and puts each uplink and its reports into a broadcast."""
+
+    def __init__(self, node: Node) -> None:
+        StageBlock.__init__(self, node, relay.RelayScheduler(node.station), Reception, "payload")

@@ -1,0 +1,31 @@
+"""pnc-sdr config"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pnc_sdr.cli.output import JsonFlag, one_line, print_json, print_table, stdout
+
+app = typer.Typer(no_args_is_help=True, help="Work with config files.")
+
+
+@app.command()
+def check(
+    file: Annotated[Path, typer.Argument(help="A testbed's TOML file.")], as_json: JsonFlag = False
+) -> None:
+    """Validate a config, and show it as understood, with the defaults filled in."""
+    from pnc_sdr.config_file import as_understood, load_config
+
+    settings = as_understood(load_config(file))
+    if as_json:
+        print_json(settings)
+        return
+    stdout.print(f"{one_line(str(file))} is valid.")
+    print_table(
+        (f"{section}.{key}", one_line(str(value)))
+        for section, keys in settings.items()
+        if isinstance(keys, dict)
+        for key, value in keys.items()
+        if value is not None and not (isinstance(value, dict) and set(value.values()) == {None})
+    )

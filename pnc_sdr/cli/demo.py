@@ -1,0 +1,60 @@
+"""pnc-sdr demo"""
+
+import itertools
+import random
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pnc_sdr.cli.exchange import run_with_bar
+from pnc_sdr.cli.link_options import with_link_options
+from pnc_sdr.cli.output import JsonFlag, one_line, stderr
+from pnc_sdr.cli.summary import print_report
+from pnc_sdr.errors import BadInput, JobFailed
+from pnc_sdr.files import check_new
+
+if TYPE_CHECKING:
+    from pnc_sdr.config import Config
+
+_FILE_BYTES = 60_000
+
+
+@with_link_options
+def demo(
+    config: "Config",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the picture goes.")] = Path(),
+    as_json: JsonFlag = False,
+) -> None:
+    """A short exchange on the emulator, with a summary and a picture."""
+    from pnc_sdr.config import NODE_NAMES
+    from pnc_sdr.config_file import with_options
+    from pnc_sdr.dependencies import require_gnuradio
+    from pnc_sdr.experiments.demo_picture import draw_demo
+
+    require_gnuradio()
+    if not all(config.is_emulated(name) for name in NODE_NAMES):
+        raise BadInput("demo draws the emulator's ground truth. On radios, use exchange.")
+    names = itertools.chain(["pnc-demo.png"], (f"pnc-demo-{n}.png" for n in itertools.count(2)))
+    picture = next(out / name for name in names if not (out / name).exists())
+    check_new(picture)
+    with tempfile.TemporaryDirectory() as folder:
+        files = Path(folder, "a"), Path(folder, "b")
+        for seed, file in enumerate(files):
+            file.write_bytes(random.Random(seed).randbytes(_FILE_BYTES))
+        stderr.print(f"Sending {_FILE_BYTES // 1000} kB each way through the emulated relay.")
+        report = run_with_bar(*files, Path(folder, "with"), config, as_json, keep_traces=True)
+        stderr.print("Once more with alignment and power control off, for the picture.")
+        unaligned = with_options(config, align=False, power_control=False)
+        try:
+            before = run_with_bar(
+                *files, Path(folder, "without"), unaligned, False, keep_traces=True
+            )
+        except JobFailed as error:  # QPSK may not get through at all, which is worth a picture
+            if not error.figures:
+                raise
+            before = error.figures
+    draw_demo(before, report, picture)
+    del report["nodes"]["n2"]["constellation"], report["emulator"]["alignment"]
+    print_report(report | {"picture": str(picture)}, as_json, ("picture", one_line(str(picture))))

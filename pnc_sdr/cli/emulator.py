@@ -1,0 +1,42 @@
+"""pnc-sdr emulator"""
+
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pnc_sdr.cli.link_options import with_link_options
+from pnc_sdr.cli.output import JsonFlag, print_json, print_table, stderr
+
+if TYPE_CHECKING:
+    from pnc_sdr.config import Config
+
+
+@with_link_options
+def emulator(
+    config: "Config",
+    once: Annotated[bool, typer.Option("--once", help="Exit after one exchange.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the channel alone, for nodes started by hand or from Companion, until Ctrl-C."""
+    from pnc_sdr.emulator.server import Emulator
+    from pnc_sdr.testbed.stopping import StopRequest
+    from pnc_sdr.testbed.warm_up import warm_up
+
+    warm_up(config)
+    with StopRequest() as is_stopped, closing(Emulator(config)) as server:
+        stderr.print(
+            f"emulator: {config.channel.profile} channel, {config.emulator.clock} time, "
+            f"listening on {server.config.emulator.address}"
+        )
+        latest = server.session.figures()
+        while not is_stopped():
+            figures = server.run_session(is_stopped)
+            if figures["bursts"]:
+                latest = figures
+                if not as_json:
+                    print_table((key, f"{v:g}") for key, v in figures.items() if v is not None)
+            if once:
+                break
+        if as_json:
+            print_json(latest)

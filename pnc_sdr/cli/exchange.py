@@ -1,0 +1,45 @@
+"""pnc-sdr exchange"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pnc_sdr.cli.link_options import with_link_options
+from pnc_sdr.cli.output import JsonFlag, one_line, print_json, share_bar
+from pnc_sdr.cli.summary import print_report
+from pnc_sdr.errors import JobFailed
+
+if TYPE_CHECKING:
+    from pnc_sdr.config import Config
+
+
+@with_link_options
+def exchange(
+    config: "Config",
+    from_n1: Annotated[Path, typer.Argument(metavar="A", help="The file that N1 sends.")],
+    from_n3: Annotated[Path, typer.Argument(metavar="B", help="The file that N3 sends.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A arrives in DIR/n3, B in DIR/n1.")],
+    as_json: JsonFlag = False,
+) -> None:
+    """Send two files past each other through the relay.
+
+    Gives up after 10 s of air time without progress (link.timeout_s).
+    """
+    report = run_with_bar(from_n1, from_n3, out, config, as_json)
+    arrivals = (out / "n3" / from_n1.name, out / "n1" / from_n3.name)
+    print_report(report, as_json, *(("arrived", one_line(str(path))) for path in arrivals))
+
+
+def run_with_bar(
+    from_n1: Path, from_n3: Path, out: Path, config: "Config", as_json: bool, **options: Any
+) -> dict[str, Any]:
+    from pnc_sdr.testbed.exchange import exchange as run
+
+    try:
+        with share_bar("exchanging") as show:
+            return run(from_n1, from_n3, out, config, progress=show, **options)
+    except JobFailed as error:
+        if as_json and error.figures:
+            print_json(error.figures | {"error": str(error)})
+        raise

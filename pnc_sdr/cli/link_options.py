@@ -1,0 +1,56 @@
+"""The link options, declared once for every command that takes them."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+PANEL = "Link options (each overrides the config)"
+
+
+def _option(
+    name: str, kind: Any, flag: str, text: str, metavar: str | None = None
+) -> inspect.Parameter:
+    option = typer.Option(
+        flag, help=text, metavar=metavar, rich_help_panel=PANEL, show_default=False
+    )
+    default = False if kind is bool else None
+    annotation = Annotated[kind if kind is bool else kind | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )
+
+
+_OPTIONS = [
+    _option("config_file", Path, "--config", "A testbed's TOML file.", "FILE"),
+    _option("scheme", str, "--scheme", "pnc (default), snc, traditional or anc.", "NAME"),
+    _option("modulation", str, "--modulation", "bpsk (default) or qpsk.", "NAME"),
+    _option("fec", str, "--fec", "LDPC rate: 1/2 (default), 3/4 or none.", "RATE"),
+    _option("profile", str, "--profile", "Channel: usrp (default), pluto or ideal.", "NAME"),
+    _option("snr_db", float, "--snr", "Es/N0 on the weaker path (default 15).", "DB"),
+    _option("seed", int, "--seed", "Draws the emulated channel (default 1).", "N"),
+    _option("clock", str, "--clock", "The emulator's: virtual (default) or real.", "NAME"),
+    _option("no_align", bool, "--no-align", "Switch carrier-phase alignment off."),
+    _option("no_power_control", bool, "--no-power-control", "Switch power control off."),
+]
+
+
+def with_link_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace the command's first parameter, a Config, with the options that make one."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        from pnc_sdr.config_file import load_config
+
+        options = {option.name: arguments.pop(option.name) for option in _OPTIONS}
+        for loop in ("align", "power_control"):
+            options[loop] = False if options.pop(f"no_{loop}") else None
+        command(load_config(options.pop("config_file"), **options), **arguments)
+
+    parameters = [*list(inspect.signature(command).parameters.values())[1:], *_OPTIONS]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

@@ -1,0 +1,61 @@
+"""pnc-sdr node"""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pnc_sdr.cli.link_options import with_link_options
+from pnc_sdr.cli.output import JsonFlag, one_line, print_json, share_bar, stderr
+from pnc_sdr.cli.summary import print_report
+from pnc_sdr.errors import BadInput, JobFailed
+
+if TYPE_CHECKING:
+    from pnc_sdr.config import Config
+
+
+@with_link_options
+def node(
+    config: "Config",
+    name: Annotated[str, typer.Argument(metavar="n1|n2|n3", help="n2 is the relay.")],
+    send: Annotated[Path | None, typer.Option(metavar="FILE", help="An end's file.")] = None,
+    receive: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where the other end's file goes.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run one node, on the radio that the config names. Nodes may start in any order."""
+    from pnc_sdr.endpoints.file import FileEndpoint
+    from pnc_sdr.link.station import Station
+    from pnc_sdr.testbed.nodes import NodeJob, run_node
+    from pnc_sdr.testbed.report import node_report
+    from pnc_sdr.testbed.stopping import StopRequest
+    from pnc_sdr.testbed.warm_up import warm_up
+
+    name = name.lower()
+    is_relay = Station(config, name).is_relay
+    if is_relay and (send or receive):
+        raise BadInput("the relay has no data of its own. Give these options to n1 and n3.")
+    if not (is_relay or send or receive):
+        raise BadInput(f"{name} has nothing to do. Give it --send FILE, --receive FILE or both.")
+    job = NodeJob(config, name, None if is_relay else partial(FileEndpoint, send, receive))
+    warm_up(config)
+    stderr.print(f"{name}: starting on {one_line(config.node(name).radio)}")
+
+    def show(figures: dict[str, Any]) -> None:
+        if figures.get("bytes_to_receive"):
+            show_share(figures["bytes_received"] / figures["bytes_to_receive"])
+
+    try:
+        with StopRequest() as is_stopped, share_bar("receiving") as show_share:
+            report = node_report(config, name, run_node(job, is_stopped, show))
+        if not is_relay and not report["complete"]:
+            raise JobFailed(f"{name} was stopped before the files had arrived.", report)
+    except JobFailed as error:
+        if as_json:
+            print_json(
+                node_report(config, name, error.figures) | {"complete": False, "error": str(error)}
+            )
+        raise
+    print_report(report, as_json)

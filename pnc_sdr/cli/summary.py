@@ -1,0 +1,47 @@
+"""A run's report, as text or as JSON."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pnc_sdr.cli.output import print_json, print_table
+
+_LINES = (
+    ("goodput_bps", "goodput, both ways", lambda value: f"{value / 1000:.1f} kbit/s"),
+    ("air_time_s", "air time", lambda value: f"{value:.2f} s"),
+    ("acquisition_s", "acquisition", lambda value: f"{value:.2f} s"),
+    ("frames_sent", "frames sent", str),
+    ("frames_resent", "of them repeats", str),
+    ("relay_fer", "frame errors at the relay", lambda value: f"{100 * value:.2f} %"),
+    ("phase_rms_deg", "phase error, rms", lambda value: f"{value:.1f}°"),
+    ("amplitude_rms_db", "amplitude error, rms", lambda value: f"{value:.2f} dB"),
+    ("wall_time_s", "wall time", lambda value: f"{value:.1f} s"),
+)
+_TROUBLES = (
+    ("bursts_late", "late bursts"),
+    ("overflows", "gaps in the received samples"),
+    ("bursts_at_power_limit", "bursts at the power limit"),
+)
+
+
+def print_report(report: dict[str, Any], as_json: bool, *more: tuple[str, str]) -> None:
+    if as_json:
+        print_json(report)
+    else:
+        print_table([*_rows(report), *more])
+
+
+def _rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    nodes = report.get("nodes") or {report["node"]: report}
+    yield "complete", "yes" if report["complete"] else "no"
+    yield "link", f"{report['scheme']}, {report['modulation']}, fec {report['fec']}"
+    yield "radios", ", ".join(f"{name} {node['radio']}" for name, node in nodes.items())
+    if channel := report.get("emulator"):
+        settings = f"{channel['profile']}, {channel['snr_db']:g} dB, seed {channel['seed']}"
+        yield "emulated channel", f"{settings}, {channel['clock']} time"
+    for key, label, show in _LINES:
+        if report[key] is not None:
+            yield label, show(report[key])
+    for name, node in nodes.items():
+        for key, label in _TROUBLES:
+            if node.get(key):
+                yield f"{name}: {label}", str(node[key])

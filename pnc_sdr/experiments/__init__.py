@@ -1,0 +1,1 @@
+"""Sweeps, theory, figures and the benchmark."""

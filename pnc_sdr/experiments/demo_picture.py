@@ -1,0 +1,55 @@
+"""The demo's picture: the collision at the relay without and with the loops."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pnc_sdr.files import new_file
+from pnc_sdr.link.station import Figures
+
+_BEFORE_COLOUR, _AFTER_COLOUR = "#d55e00", "#0072b2"
+
+
+def draw_demo(before: Figures, after: Figures, path: Path) -> None:
+    """Takes the reports of two exchanges that kept their traces."""
+    figure = Figure(figsize=(12, 4.2), layout="constrained")
+    axes = figure.subplot_mosaic("ABP;ABM", width_ratios=[1, 1, 1.3])  # type: ignore[call-overload]
+    channel = after["emulator"]
+    figure.suptitle(
+        f"Two {after['modulation'].upper()} bursts colliding at the relay "
+        f"(emulated: {channel['profile']}, {channel['snr_db']:g} dB, seed {channel['seed']})"
+    )
+    runs = (
+        (before, axes["A"], "Before alignment", "loops off", _BEFORE_COLOUR),
+        (after, axes["B"], "After alignment", "loops on", _AFTER_COLOUR),
+    )
+    for report, plane, title, label, colour in runs:
+        _draw_constellation(plane, report["nodes"]["n2"].get("constellation", []), title, colour)
+        time_s, phase_deg, amplitude_db = np.reshape(
+            report["emulator"].get("alignment", []), (-1, 3)
+        ).T
+        axes["P"].plot(time_s, phase_deg, color=colour, linewidth=1, label=label)
+        axes["M"].plot(time_s, amplitude_db, color=colour, linewidth=1)
+    if after["modulation"] == "bpsk" and after["scheme"] == "pnc":
+        for level, bit in ((-2, 0), (0, 1), (2, 0)):
+            axes["B"].text(level, 1, f"XOR = {bit}", ha="center")
+    axes["P"].set(ylabel="phase error\n(° rms)", title="N1 against N3, burst by burst")
+    axes["P"].tick_params(labelbottom=False)
+    axes["P"].legend(loc="upper right", ncols=2, fontsize="small")
+    axes["M"].set(ylabel="power error\n(dB rms)", xlabel="air time (s)")
+    axes["M"].sharex(axes["P"])
+    for key in "PM":
+        axes[key].set_ylim(0, 1.25 * axes[key].get_ylim()[1])
+        axes[key].grid(alpha=0.3)
+    with new_file(path) as scratch:
+        figure.savefig(scratch, dpi=110)
+
+
+def _draw_constellation(plane: Axes, parts: list[float], title: str, colour: str) -> None:
+    plane.scatter(parts[::2], parts[1::2], s=3, color=colour, alpha=0.35, linewidths=0)
+    plane.set(title=title, xlabel="I", ylabel="Q", xlim=(-3, 3), ylim=(-3, 3), aspect="equal")
+    plane.grid(alpha=0.3)
+    if not parts:
+        plane.text(0, 0, "no collision was received", ha="center")

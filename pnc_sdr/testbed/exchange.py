@@ -1,0 +1,99 @@
+"""Two files past each other: the emulator and three nodes, each in a process of its own."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from pnc_sdr.config import END_NAMES, NODE_NAMES, Config
+from pnc_sdr.config_file import with_options
+from pnc_sdr.emulator.server import Emulator
+from pnc_sdr.endpoints.file import FileEndpoint, sendable_size
+from pnc_sdr.errors import JobFailed
+from pnc_sdr.files import check_new
+from pnc_sdr.link.station import Figures, Station
+from pnc_sdr.testbed.nodes import NodeJob, run_node
+from pnc_sdr.testbed.processes import Family
+from pnc_sdr.testbed.report import exchange_report
+from pnc_sdr.testbed.stopping import StopRequest
+from pnc_sdr.testbed.warm_up import warm_up
+
+_RELAY_AFTERMATH_S = 30.0
+
+
+def exchange(
+    from_n1: str | Path,
+    from_n3: str | Path,
+    out: str | Path,
+    config: Config | None = None,
+    *,
+    progress: Callable[[float], None] = lambda share: None,
+    keep_traces: bool = False,
+) -> Figures:
+    """Send the files, which arrive under their own names in `out`/n3 and `out`/n1.
+
+    Gives the report that `pnc-sdr exchange --json` prints. A JobFailed carries it as `figures`.
+    With `keep_traces`, it also holds the relay's last constellation and the alignment over time.
+    """
+    began = time.monotonic()
+    config = config or Config()
+    # All three start together here, so nobody need wait for a person at another host.
+    waits = {"start_timeout_s": config.link.timeout_s}
+    config = with_options(
+        config, **({} if "start_timeout_s" in config.link.model_fields_set else waits)
+    )
+    sent = {"n1": Path(from_n1), "n3": Path(from_n3)}
+    received = {"n1": Path(out, "n1", sent["n3"].name), "n3": Path(out, "n3", sent["n1"].name)}
+    total_bytes = sum(sendable_size(path) for path in sent.values())
+    for name in NODE_NAMES:
+        Station(config, name)
+    for path in received.values():
+        check_new(path)
+    warm_up(config)
+
+    with StopRequest() as is_stopped, Family() as family:
+        if any(config.is_emulated(name) for name in NODE_NAMES):
+            config = _start_emulator(family, config, keep_traces)
+        jobs = [NodeJob(config, "n2", keep_constellation=keep_traces)] + [
+            NodeJob(config, end, partial(FileEndpoint, sent[end], received[end]))
+            for end in END_NAMES
+        ]
+        for job in jobs:
+            family.start(job.name, partial(run_node, job))
+        ends = [family.children[name] for name in END_NAMES]
+        while any(end.is_running for end in ends) and not (family.first_error or is_stopped()):
+            family.listen()
+            progress(
+                sum(end.figures.get("bytes_received", 0) for end in ends) / max(total_bytes, 1)
+            )
+        if config.is_emulated("n2") and not (family.first_error or is_stopped()):
+            family.await_end(["n2"], _RELAY_AFTERMATH_S)
+    if is_stopped():
+        raise KeyboardInterrupt
+
+    figures = {name: child.figures for name, child in family.children.items()}
+    report = exchange_report(config, figures, time.monotonic() - began)
+    if report["complete"]:
+        return report
+    error = family.first_error or JobFailed("a node was stopped before the files had arrived.")
+    raise JobFailed(str(error), report) if isinstance(error, JobFailed) else error
+
+
+def _start_emulator(family: Family, config: Config, keep_traces: bool) -> Config:
+    """On a free loopback port, so that exchanges can run side by side. Gives the nodes' config."""
+
+    def serve(should_stop: Callable[[], bool], publish: Callable[[Figures], None]) -> Figures:
+        with closing(Emulator(config, any_port=True)) as emulator:
+            publish({"config": emulator.config.model_dump(exclude_unset=True)})
+            figures = emulator.run_session(should_stop)
+        return figures | (
+            {"alignment": emulator.session.channel.meter.trace} if keep_traces else {}
+        )
+
+    child = family.start("emulator", serve)
+    while child.is_running and "config" not in child.figures:
+        family.listen()
+    if child.error:
+        raise child.error
+    return Config.model_validate(child.figures.pop("config"))

@@ -1,0 +1,66 @@
+"""A node's flowgraph, as flowgraphs/relay.grc and end_node.grc draw it, and running one."""
+
+import gc
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+from pnc_sdr import blocks
+from pnc_sdr.blocks import Node
+from pnc_sdr.link.arq import Endpoint
+
+# isort: split
+from gnuradio import gr  # after our blocks, which explain a missing GNU Radio
+
+_POLL_S = 0.1
+
+
+def relay_blocks(node: Node) -> list[Any]:
+    """From frame sync to the modulator."""
+    logic = [blocks.PowerBalance(node), blocks.RelayScheduler(node)]
+    transmit = [blocks.Encoder(node), blocks.Mapper(node), blocks.Modulator(node)]
+    return [*_receive_blocks(node), *logic, *transmit]
+
+
+def end_blocks(node: Node, endpoint: Endpoint) -> list[Any]:
+    """From frame sync to the modulator."""
+    logic = [blocks.EndScheduler(node), blocks.Arq(node, endpoint)]
+    loops = [blocks.PhaseAligner(node), blocks.PowerControl(node)]
+    transmit = [blocks.Encoder(node), blocks.Mapper(node), *loops, blocks.Modulator(node)]
+    return [*_receive_blocks(node), *logic, *transmit]
+
+
+def _receive_blocks(node: Node) -> list[Any]:
+    kinds = (blocks.FrameSync, blocks.ChannelEstimator, blocks.Demapper, blocks.Decoder)
+    return [kind(node) for kind in kinds]
+
+
+class NodeFlowgraph(gr.top_block):
+    """source -> chain -> sink. The source and the sink are the node's radio unless given."""
+
+    def __init__(self, node: Node, chain: list[Any], source: Any = None, sink: Any = None) -> None:
+        gr.top_block.__init__(self, node.name)
+        self.node, self.chain = node, chain
+        self.source = source or blocks.RadioSource(node)
+        self.sink = sink or blocks.RadioSink(node)
+        self.connect(self.source, chain[0])
+        for upstream, downstream in itertools.pairwise([*chain, self.sink]):
+            self.msg_connect(upstream, "out", downstream, "in")
+
+    def tap(self, kind: type, listener: Any) -> None:
+        """Also send the messages of the chain's block of this kind to `listener`."""
+        tapped = next(block for block in self.chain if isinstance(block, kind))
+        self.msg_connect(tapped, "out", listener, "in")
+
+    def run_until_done(self, should_stop: Callable[[], bool]) -> None:
+        """`should_stop` is asked ten times a second. Afterwards, see `node.failure`."""
+        # A full collection of all that is loaded by now would take longer than a slot.
+        gc.freeze()
+        self.start()
+        try:
+            while not self.node.stopping.wait(_POLL_S) and not should_stop():
+                pass
+        finally:
+            self.node.stopping.set()
+            self.stop()
+            self.wait()

@@ -1,0 +1,50 @@
+"""Running one node from start to end."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pnc_sdr import blocks
+from pnc_sdr.config import Config
+from pnc_sdr.errors import JobFailed
+from pnc_sdr.link.arq import Endpoint
+from pnc_sdr.link.station import Figures
+from pnc_sdr.testbed.flowgraphs import NodeFlowgraph, end_blocks, relay_blocks
+
+
+@dataclass(frozen=True)
+class NodeJob:
+    config: Config
+    name: str
+    open_endpoint: Callable[[], Endpoint] | None = None  # None at the relay
+    keep_constellation: bool = False
+
+
+def run_node(
+    job: NodeJob, should_stop: Callable[[], bool], show: Callable[[Figures], None]
+) -> Figures:
+    """Run until the node finishes or `should_stop`. `show` gets the figures so far, often."""
+    began = time.monotonic()
+    node = blocks.Node(job.config, job.name)
+
+    def poll() -> bool:
+        show(node.figures())
+        return should_stop()
+
+    try:
+        chain = end_blocks(node, job.open_endpoint()) if job.open_endpoint else relay_blocks(node)
+        flowgraph = NodeFlowgraph(node, chain)
+        monitor = blocks.Monitor(node) if job.keep_constellation else None
+        if monitor:
+            flowgraph.tap(blocks.ChannelEstimator, monitor)
+        flowgraph.run_until_done(poll)
+    finally:
+        node.close()
+    figures = node.figures() | {"wall_time_s": time.monotonic() - began}
+    if monitor:
+        figures["constellation"] = monitor.constellation().view("f4").tolist()
+    if isinstance(node.failure, JobFailed):
+        raise JobFailed(str(node.failure), figures)
+    if node.failure:
+        raise node.failure
+    return figures

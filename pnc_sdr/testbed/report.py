@@ -1,0 +1,75 @@
+"""The figures of a run, from what each process counted. docs/results.md defines them."""
+
+from pnc_sdr import __version__
+from pnc_sdr.config import END_NAMES, NODE_NAMES, Config
+from pnc_sdr.link.station import Figures
+
+REPORT_VERSION = 1
+_SHARED_KEYS = (
+    "complete",
+    "goodput_bps",
+    "air_time_s",
+    "acquisition_s",
+    "wall_time_s",
+    "frames_sent",
+    "frames_resent",
+    "relay_fer",
+    "phase_rms_deg",
+    "amplitude_rms_db",
+)
+
+
+def _heading(config: Config) -> Figures:
+    """Every shared key is there, and None where it cannot be known."""
+    return {
+        "report_version": REPORT_VERSION,
+        "pnc_sdr_version": __version__,
+        **config.link.model_dump(include={"scheme", "modulation", "fec"}),
+        **dict.fromkeys(_SHARED_KEYS),
+    }
+
+
+def _goodput_bps(payload_bytes: int, air_time_s: float | None) -> float | None:
+    return 8 * payload_bytes / air_time_s if air_time_s else None
+
+
+def node_report(config: Config, name: str, figures: Figures) -> Figures:
+    """An end learns of its last delivery from the ack, so its air time is a little long."""
+    report = _heading(config) | {"node": name, "radio": config.node(name).radio} | figures
+    if name not in END_NAMES:
+        report["complete"] = figures.get("acquisition_s") is not None
+    elif figures.get("complete"):
+        payload_bytes = figures["bytes_to_send"] + figures["bytes_received"]
+        report["goodput_bps"] = _goodput_bps(payload_bytes, figures["air_time_s"])
+    return report
+
+
+def exchange_report(config: Config, figures: dict[str, Figures], wall_time_s: float) -> Figures:
+    """`figures` holds each node's, and the emulator's if there was one."""
+    ends, truth = [figures[name] for name in END_NAMES], figures.get("emulator", {})
+
+    def known(key: str, sources: list[Figures]) -> list[float]:
+        return [source[key] for source in sources if source.get(key) is not None]
+
+    firsts, lasts = known("first_payload_s", ends), known("last_delivery_s", ends)
+    air_time_s = max(lasts) - min(firsts) if firsts and lasts else None
+    payload_bytes = int(sum(known("bytes_received", ends)))
+    report = _heading(config) | {
+        "complete": all(end.get("complete") for end in ends),
+        "goodput_bps": _goodput_bps(payload_bytes, air_time_s),
+        "air_time_s": air_time_s,
+        # Each node counts from its own start, so the least is that of the last to start.
+        "acquisition_s": min(known("acquisition_s", list(figures.values())), default=None),
+        "wall_time_s": wall_time_s,
+        "frames_sent": sum(known("frames_sent", ends)),
+        "frames_resent": sum(known("frames_resent", ends)),
+        "relay_fer": figures["n2"].get("relay_fer"),
+        "phase_rms_deg": truth.get("phase_rms_deg"),
+        "amplitude_rms_db": truth.get("amplitude_rms_db"),
+        "payload_bytes": payload_bytes,
+        "nodes": {name: {"radio": config.node(name).radio} | figures[name] for name in NODE_NAMES},
+    }
+    if truth:
+        settings = config.channel.model_dump(include={"profile", "snr_db", "seed"})
+        report["emulator"] = settings | {"clock": config.emulator.clock} | truth
+    return report

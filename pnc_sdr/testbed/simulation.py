@@ -1,0 +1,51 @@
+"""The three nodes and the channel in one loop, without GNU Radio's scheduler or any socket.
+
+The stages and the channel are those of the flowgraphs, and a seed gives the same bursts.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+
+from pnc_sdr.config import END_NAMES, NODE_NAMES, Config
+from pnc_sdr.emulator.channel import Channel, Interference
+from pnc_sdr.link.chains import end_chain, relay_chain
+from pnc_sdr.link.station import Stage, Station
+from pnc_sdr.phy import table_one
+
+# Makes the stage that fills an end's uplinks and takes its broadcasts.
+Traffic = Callable[[Station], Stage]
+
+
+class Simulation:
+    def __init__(
+        self,
+        config: Config,
+        traffic: Mapping[str, Traffic],
+        mapping: table_one.Mapping = table_one.xor_llrs,
+        interference: Interference | None = None,
+    ) -> None:
+        self.config = config
+        self.channel = Channel(config, interference)
+        stations = {name: Station(config, name) for name in NODE_NAMES}
+        self.chains = {n: end_chain(stations[n], traffic[n](stations[n])) for n in END_NAMES}
+        self.chains["n2"] = relay_chain(stations["n2"], mapping)
+        self.finished: set[str] = set()
+
+    @property
+    def time_s(self) -> float:
+        return self.channel.now / self.channel.sample_rate_hz
+
+    def step(self) -> None:
+        for name, (first_sample, samples) in self.channel.step().items():
+            if name in self.finished:
+                continue
+            for tx in self.chains[name].push(first_sample, samples):
+                if tx.samples is not None:
+                    self.channel.transmit(name, tx.tx_time, tx.samples, tx.now)
+                if tx.is_last:
+                    self.finished.add(name)
+
+    def run(self, until_s: float = math.inf) -> None:
+        """Until both ends have finished, or until that air time."""
+        while self.time_s < until_s and not self.finished.issuperset(END_NAMES):
+            self.step()

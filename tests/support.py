@@ -1,0 +1,85 @@
+"""Helpers for tests that run the command line or a whole simulated testbed."""
+
+import json
+import random
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from pnc_sdr.config_file import load_config
+from pnc_sdr.endpoints.file import FileEndpoint
+from pnc_sdr.link.arq import Arq
+from pnc_sdr.testbed.report import exchange_report
+from pnc_sdr.testbed.simulation import Simulation
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "pnc_sdr"]
+HANG_S = 180  # only there to end a hang; no test depends on speed
+
+
+def shared_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the outside data file {name} is not beside this checkout")
+    return path
+
+
+def cli(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=HANG_S, **options)
+
+
+def cli_json(*arguments, **options):
+    result = cli(*arguments, "--json", **options)
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+def assert_refused(result, status, *words):
+    """A clean failure: this exit status, no traceback, and a last line with these words."""
+    assert result.returncode == status, result.stderr
+    assert "Traceback" not in result.stderr
+    for word in words:
+        assert word in result.stderr.splitlines()[-1]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + HANG_S
+    while not condition():
+        assert time.monotonic() < deadline, "this should have happened by now"
+        time.sleep(0.02)
+
+
+def random_file(path, size, seed=0):
+    path.write_bytes(random.Random(f"{seed}{path.name}").randbytes(size))
+    return path
+
+
+def file_simulation(a, b, out, **options):
+    """N1 sends `a` and N3 sends `b`, to arrive under `out` as they do in an exchange."""
+    traffic = {
+        "n1": lambda station: Arq(station, FileEndpoint(a, out / "n1" / b.name)),
+        "n3": lambda station: Arq(station, FileEndpoint(b, out / "n3" / a.name)),
+    }
+    return Simulation(load_config(**{"start_timeout_s": 10} | options), traffic)
+
+
+def report_of(simulation):
+    figures = {name: chain.figures() for name, chain in simulation.chains.items()}
+    figures["emulator"] = simulation.channel.meter.figures()
+    return exchange_report(simulation.config, figures, 0.0)
+
+
+def assert_crossed(a, b, out):
+    assert (out / "n3" / a.name).read_bytes() == a.read_bytes()
+    assert (out / "n1" / b.name).read_bytes() == b.read_bytes()
