@@ -1,5 +1,9 @@
 """What our blocks have in common."""
 
+import ctypes
+import threading
+import weakref
+from functools import cached_property
 from typing import Any
 
 import pmt
@@ -12,6 +16,8 @@ from pnc_sdr.link.station import Figures, Stage
 IN, OUT = pmt.intern("in"), pmt.intern("out")
 WORK_DONE = -1
 
+_message_blocks: "weakref.WeakSet[MessageBlock]" = weakref.WeakSet()
+
 
 class NodeBlock(gr.basic_block):
     """A block that belongs to a node."""
@@ -20,6 +26,34 @@ class NodeBlock(gr.basic_block):
         gr.basic_block.__init__(self, type(self).__name__, in_sig, out_sig)
         self.node = node
         node.add(self)
+
+    def start(self) -> bool:
+        # GNU Radio makes Python a new thread state for every call into a block, at the price of
+        # two system calls and a page fault. One more reference keeps it for the thread's life.
+        ctypes.pythonapi.PyGILState_Ensure()
+        vars(self).pop("_sole_listener", None)  # the flowgraph may have been rewired
+        return True
+
+    def publish(self, message: Any, vector_field: str = "") -> None:
+        """Send a Reception or a Transmission from the port "out", as a PDU.
+
+        Where the port is connected to one of this node's blocks and nothing else, that block
+        gets the message by a call. That halves a node's CPU time, and a slow block then holds
+        back the stream instead of filling an unbounded queue.
+        """
+        if self._sole_listener is not None:
+            self._sole_listener.receive(message)
+        else:
+            self.gateway.message_port_pub(OUT, to_pdu(message, vector_field))
+
+    @cached_property
+    def _sole_listener(self) -> "MessageBlock | None":
+        subscribers = self.gateway.message_subscribers(OUT)
+        if pmt.length(subscribers) != 1 or not pmt.eq(pmt.cdar(subscribers), IN):
+            return None
+        alias = pmt.symbol_to_string(pmt.caar(subscribers))
+        ours = (block for block in list(_message_blocks) if block.node is self.node)
+        return next((block for block in ours if block.alias() == alias), None)
 
     def figures(self) -> Figures:
         return {}
@@ -34,19 +68,27 @@ class MessageBlock(NodeBlock):
     def __init__(self, node: Node, takes: type) -> None:
         NodeBlock.__init__(self, node)
         self._takes = takes
+        self._one_at_a_time = threading.RLock()
+        _message_blocks.add(self)
         self.message_port_register_in(IN)
-        self.set_msg_handler(IN, self._on_message)
+        self.set_msg_handler(IN, self._on_pdu)
 
     def handle(self, message: Any) -> None:
         raise NotImplementedError
 
-    def _on_message(self, pdu: Pmt) -> None:
+    def receive(self, message: Any) -> None:
         if self.node.failure:
             return
         try:
-            self.handle(PduView(pdu, self._takes))
+            if not isinstance(message, self._takes):
+                message = PduView.of(message, self._takes)
+            with self._one_at_a_time:
+                self.handle(message)
         except Exception as error:
             self.node.fail(error, type(self).__name__)
+
+    def _on_pdu(self, pdu: Pmt) -> None:
+        self.receive(pdu)
 
 
 class StageBlock(MessageBlock):
@@ -57,11 +99,10 @@ class StageBlock(MessageBlock):
         self.stage = stage
         self._makes = makes
         self.message_port_register_out(OUT)
-        self._publish = self.gateway.message_port_pub
 
     def handle(self, message: Any) -> None:
         for result in self.stage.process(message):
-            self._publish(OUT, to_pdu(result, self._makes))
+            self.publish(result, self._makes)
 
     def figures(self) -> Figures:
         return self.stage.figures()

@@ -5,7 +5,6 @@ import numpy as np
 from pnc_sdr.blocks import timestamps
 from pnc_sdr.blocks.base import OUT, WORK_DONE, NodeBlock
 from pnc_sdr.blocks.node import Node
-from pnc_sdr.blocks.pdu import to_pdu
 from pnc_sdr.link import frame_sync
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.phy.sync import DEFAULT_THRESHOLD
@@ -43,5 +42,5 @@ class FrameSync(NodeBlock):
             else:
                 count = min(count, tag.offset - first_item)
         for reception in self._sync.push(self._time_of_item_zero + first_item, samples[:count]):
-            gateway.message_port_pub(OUT, to_pdu(reception, "samples"))
+            self.publish(reception, "samples")
         return count

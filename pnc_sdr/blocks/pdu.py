@@ -120,6 +120,15 @@ class PduView:
     def __init__(self, pdu: Pmt, kind: type) -> None:
         vars(self).update(_meta=pmt.car(pdu), _vector=pmt.cdr(pdu), _kind=kind, _changes={})
 
+    @classmethod
+    def of(cls, message: Any, kind: type) -> "PduView":
+        """A PDU, or the view that an earlier block made of one, as a `kind`."""
+        if isinstance(message, PduView) and message._kind is kind:
+            return message
+        if not (isinstance(message, pmt.pmt_base) and pmt.is_pair(message)):
+            raise TypeError(f"it takes a {kind.__name__} PDU; check what is connected to it")
+        return cls(message, kind)
+
     def __getattr__(self, name: str) -> Any:
         if name not in _fields(self._kind):
             raise AttributeError(f"{self._kind.__name__} has no field '{name}'")

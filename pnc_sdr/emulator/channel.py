@@ -24,6 +24,8 @@ STEP_SAMPLES = 4096
 WEAKER_SIGNAL_RMS = 0.05  # of full scale, at a receiver
 MAX_PENDING_BURSTS = 256
 _WEAKER_PATH_GAIN = WEAKER_SIGNAL_RMS / NOMINAL_RMS
+# Es/N0 is per used subcarrier, and the noise also fills the unused ones.
+_NOISE_RMS_AT_0_DB = WEAKER_SIGNAL_RMS * math.sqrt(FFT_SIZE / len(SUBCARRIERS))
 _REACH_SAMPLES = INTERPOLATOR_TAPS // 2 + 1  # a burst is felt this long before its start
 _PADDING_SAMPLES = KNOT_SAMPLES + 2 * INTERPOLATOR_TAPS
 _HEARD_BY = {"n1": ("n1", "n2"), "n2": NODE_NAMES, "n3": ("n2", "n3")}
@@ -58,8 +60,9 @@ class EmulatedRadio:
         self._knot_s = KNOT_SAMPLES / link.sample_rate_hz
         phase_walk_deg = limits.phase_walk_deg_per_sqrt_ms * math.sqrt(1000 * self._knot_s)
         self._phase_walk_rad = math.radians(phase_walk_deg)
-        self._frequency_walk_hz = limits.frequency_walk_hz_per_sqrt_s * math.sqrt(self._knot_s)
-        self._wander_hz = 0.0
+        frequency_walk_hz = limits.frequency_walk_hz_per_sqrt_s * math.sqrt(self._knot_s)
+        self._frequency_walk_rad = 2 * math.pi * self._knot_s * frequency_walk_hz
+        self._wander_rad = 0.0
 
     def local(self, true_time: float) -> float:
         return (true_time - self.start) * self.rate
@@ -68,14 +71,15 @@ class EmulatedRadio:
         return self.start + local_time / self.rate
 
     def advance_oscillator(self, step_hz: float) -> None:
-        walks = self._walk.standard_normal((2, len(self.phase_knots_rad) - 1))
-        wander_hz = self._wander_hz + self._frequency_walk_hz * walks[0].cumsum()
-        offset_hz = wander_hz + (self.carrier_offset_hz + self.tuning_offset_hz + step_hz)
-        turns = 2 * math.pi * self._knot_s * offset_hz + self._phase_walk_rad * walks[1]
-        knots = self.phase_knots_rad
-        knots[0] = knots[-1] % (2 * math.pi)
-        knots[1:] = knots[0] + turns.cumsum()
-        self._wander_hz = wander_hz[-1]
+        offset_hz = self.carrier_offset_hz + self.tuning_offset_hz + step_hz
+        self._wander_rad = impairments.advance_phase(
+            self.phase_knots_rad,
+            self._walk.standard_normal(2 * len(self.phase_knots_rad)),
+            2 * math.pi * self._knot_s * offset_hz,
+            self._wander_rad,
+            self._phase_walk_rad,
+            self._frequency_walk_rad,
+        )
 
 
 class Channel:
@@ -89,6 +93,7 @@ class Channel:
         self.sample_rate_hz = config.link.sample_rate_hz
         self._limits = config.channel.impairments
         self._interference = interference
+        self._has_faults = bool(config.channel.faults)
 
     def needs_until(self, name: str) -> float:
         """The next step needs every burst of this radio that starts before this local time."""
@@ -124,23 +129,36 @@ class Channel:
         first, last = self.now, self.now + STEP_SAMPLES
         self.faults.move_to(first / self.sample_rate_hz, last / self.sample_rate_hz)
         for name, radio in self.radios.items():
-            steps = self.faults.begun("frequency_step", name)
-            radio.advance_oscillator(sum(fault.frequency_hz for fault in steps))
+            steps = self.faults.begun("frequency_step", name) if self._has_faults else ()
+            radio.advance_oscillator(sum([fault.frequency_hz for fault in steps]))
         received = {}
         for name, radio in self.radios.items():
             low, high = max(0, math.ceil(radio.local(first))), math.ceil(radio.local(last))
-            if high > low:
-                received[name] = self._lose_samples(name, low, self._receive(name, low, high - low))
+            if high <= low:
+                continue
+            samples = self._receive(name, low, high - low)
+            # One sample of a lost step gets through, so that the node's time goes on.
+            received[name] = (high - 1, samples[-1:]) if self._is_losing(name) else (low, samples)
         for radio in self.radios.values():
-            gone = radio.local(last) - _PADDING_SAMPLES
-            radio.bursts = [burst for burst in radio.bursts if burst.start + burst.length > gone]
+            if radio.bursts:
+                gone = radio.local(last) - _PADDING_SAMPLES
+                radio.bursts = [b for b in radio.bursts if b.start + b.length > gone]
         self.now = last
         return received
+
+    def _is_losing(self, name: str) -> bool:
+        faults = self.faults
+        return self._has_faults and bool(
+            faults.active("drop", name) or faults.active("stall", name)
+        )
+
+    def _path(self, sender: str, listener: str) -> draws.PathTruth:
+        return self.paths[listener if sender == "n2" else sender]
 
     def _taps(self, sender: str, listener: str) -> Samples:
         if sender == listener:
             return np.ones(1, np.complex64)
-        taps = self.paths[sender if sender in END_NAMES else listener].taps
+        taps = self._path(sender, listener).taps
         # An echo's phase goes by the frequency on the air, not by the sender's idea of it.
         radio = self.radios[sender]
         offset = (radio.carrier_offset_hz + radio.tuning_offset_hz) / self.sample_rate_hz
@@ -148,15 +166,19 @@ class Channel:
 
     def _gain(self, sender: str, listener: str) -> complex:
         tx, rx, faults = self.radios[sender], self.radios[listener], self.faults
-        level_db = tx.tx_gain_db + sum(f.level_db for f in faults.begun("gain_step", sender))
-        if sender == listener:
-            level_db += self._limits.leakage_db
-        else:
-            level_db += self.paths[sender if sender in END_NAMES else listener].gain_db
-            fades = faults.active("fade", sender) + faults.active("fade", listener)
+        is_leakage = sender == listener
+        level_db = self._limits.leakage_db if is_leakage else self._path(sender, listener).gain_db
+        level_db += tx.tx_gain_db
+        phase_rad = tx.truth.tx_phase_rad + rx.truth.rx_phase_rad
+        if self._has_faults:
+            fades = (
+                []
+                if is_leakage
+                else faults.active("fade", sender) + faults.active("fade", listener)
+            )
             level_db -= sum(abs(fault.level_db) for fault in fades)
-        jump_deg = sum(fault.phase_deg for fault in faults.begun("phase_jump", sender))
-        phase_rad = tx.truth.tx_phase_rad + rx.truth.rx_phase_rad + math.radians(jump_deg)
+            level_db += sum(fault.level_db for fault in faults.begun("gain_step", sender))
+            phase_rad += math.radians(sum(f.phase_deg for f in faults.begun("phase_jump", sender)))
         return cmath.rect(_WEAKER_PATH_GAIN * amplitude(level_db), phase_rad)
 
     def _arrival(self, sender: str, listener: str, first: int, count: int) -> Samples | None:
@@ -180,45 +202,32 @@ class Channel:
                 )
         return arrival
 
-    def _receive(self, name: str, first: int, count: int) -> Samples:
-        radio = self.radios[name]
+    def _on_the_air(self, name: str, first: int, count: int) -> list[Samples]:
+        """What reaches a radio from outside."""
         others = END_NAMES if name == "n2" else ("n2",)
         arrivals = [self._arrival(sender, name, first, count) for sender in others]
         if name == "n2":
             self.meter.observe(self.now / self.sample_rate_hz, count, *arrivals)
             if self._interference:
                 arrivals.append(WEAKER_SIGNAL_RMS * self._interference(count))
-        for fault in self.faults.active("jammer", name):
-            arrivals.append(
-                _noise(radio.jammer, count, WEAKER_SIGNAL_RMS * amplitude(fault.level_db))
-            )
-        air = np.zeros(count, np.complex64)
-        for arrival in arrivals:
-            if arrival is not None:
-                air += arrival
-        for burst in radio.bursts:  # half duplex
-            begins = math.ceil(burst.start) - first
-            air[max(0, begins) : max(0, begins + burst.length)] = 0
+        for fault in self.faults.active("jammer", name) if self._has_faults else ():
+            rms = WEAKER_SIGNAL_RMS * amplitude(fault.level_db)
+            arrivals.append(impairments.noise(self.radios[name].jammer, count, rms))
+        return [arrival for arrival in arrivals if arrival is not None]
+
+    def _receive(self, name: str, first: int, count: int) -> Samples:
+        radio = self.radios[name]
+        heard = impairments.noise(radio.noise, count, _NOISE_RMS_AT_0_DB / amplitude(self.snr_db))
+        if arrivals := self._on_the_air(name, first, count):
+            air = np.add(arrivals[0], sum(arrivals[1:]), dtype=np.complex64)
+            for burst in radio.bursts:  # half duplex
+                begins = math.ceil(burst.start) - first
+                air[max(0, begins) : max(0, begins + burst.length)] = 0
+            heard += air
         if (leakage := self._arrival(name, name, first, count)) is not None:
-            air += leakage
-
-        # Es/N0 is per used subcarrier, and the noise also fills the unused ones.
-        spread = math.sqrt(FFT_SIZE / len(SUBCARRIERS))
-        air += _noise(radio.noise, count, WEAKER_SIGNAL_RMS * spread / amplitude(self.snr_db))
+            heard += leakage
         if radio.rx_gain_db:
-            air *= amplitude(radio.rx_gain_db)
+            heard *= amplitude(radio.rx_gain_db)
         dc_offset = WEAKER_SIGNAL_RMS * radio.truth.dc_offset
-        impairments.convert(air, radio.truth.rx_image, dc_offset, self._limits.converter_bits)
-        return air
-
-    def _lose_samples(self, name: str, first: int, samples: Samples) -> tuple[int, Samples]:
-        """One sample of a lost step gets through, so that the node's time goes on."""
-        if self.faults.active("drop", name) or self.faults.active("stall", name):
-            return first + len(samples) - 1, samples[-1:]
-        return first, samples
-
-
-def _noise(generator: np.random.Generator, count: int, rms: float) -> Samples:
-    parts = generator.standard_normal(2 * count, np.float32)
-    parts *= np.float32(rms / math.sqrt(2))
-    return parts.view(np.complex64)
+        impairments.convert(heard, radio.truth.rx_image, dc_offset, self._limits.converter_bits)
+        return heard

@@ -10,15 +10,55 @@ from pnc_sdr.phy.kernels import Floats, Samples, kernel
 INTERPOLATOR_TAPS = 32
 KNOT_SAMPLES = 64  # oscillators and fractional delays are updated this often
 _INTERPOLATOR_PHASES = 1024
+_Reals = NDArray[np.float32]
 
 
 @cache
-def interpolator() -> NDArray[np.float32]:
+def interpolator() -> _Reals:
     """Kaiser-windowed sincs: row p delays by p / 1024 of a sample. Flat to 0.44 of the rate."""
     fractions = np.arange(_INTERPOLATOR_PHASES + 1)[:, None] / _INTERPOLATOR_PHASES
     distances = np.arange(INTERPOLATOR_TAPS) - (INTERPOLATOR_TAPS // 2 - 1) - fractions
     inside = np.maximum(0, 1 - (2 * distances / INTERPOLATOR_TAPS) ** 2)
     return (np.sinc(distances) * np.i0(6 * np.sqrt(inside)) / np.i0(6)).astype(np.float32)
+
+
+def noise(generator: np.random.Generator, count: int, rms: float) -> Samples:
+    """Complex white Gaussian noise. Box and Muller's way is twice as fast as numpy's normals."""
+    radius, angle = generator.random((2, count), np.float32)
+    np.log(1 - radius, out=radius)
+    angle *= np.float32(2 * np.pi)
+    return _from_polar(radius, np.cos(angle), np.sin(angle), np.float32(-(rms**2)))
+
+
+@kernel
+def _from_polar(logs: _Reals, cosines: _Reals, sines: _Reals, scale: np.float32) -> Samples:
+    parts = np.empty(2 * len(logs), np.float32)
+    for i in range(len(logs)):
+        radius = np.sqrt(scale * logs[i])
+        parts[2 * i], parts[2 * i + 1] = radius * cosines[i], radius * sines[i]
+    return parts.view(np.complex64)
+
+
+@kernel
+def advance_phase(
+    knots_rad: Floats,
+    normals: Floats,
+    offset_rad: float,
+    wander_rad: float,
+    phase_walk_rad: float,
+    frequency_walk_rad: float,
+) -> float:
+    """Carry an oscillator's phase on from its last knot. All rates are in radians per knot.
+
+    `wander_rad` is how far its frequency has walked; the new value is returned.
+    """
+    knots_rad[0] = knots_rad[-1] % (2 * np.pi)
+    for i in range(1, len(knots_rad)):
+        wander_rad += frequency_walk_rad * normals[2 * i]
+        knots_rad[i] = (
+            knots_rad[i - 1] + offset_rad + wander_rad + phase_walk_rad * normals[2 * i + 1]
+        )
+    return wander_rad
 
 
 @kernel
@@ -56,7 +96,7 @@ def add_arrival(
     first_knot: float,
     knot_step: float,
     gain: complex,
-    filters: NDArray[np.float32],
+    filters: _Reals,
 ) -> None:
     """received[n] += gain exp(j phase(n)) burst(first_position + n position_step).
 
@@ -64,6 +104,7 @@ def add_arrival(
     """
     taps, parts = filters.shape[1], burst.view(np.float32)
     resampled = np.empty(2 * KNOT_SAMPLES, np.float32)
+    samples, phasors = resampled.view(np.complex64), np.empty(KNOT_SAMPLES, np.complex64)
     for first in range(0, len(received), KNOT_SAMPLES):
         block = received[first : first + KNOT_SAMPLES]
         middle = (len(block) - 1) / 2
@@ -73,17 +114,32 @@ def add_arrival(
             continue
         weights = filters[round((position - np.floor(position)) * (len(filters) - 1))]
         resampled[:] = 0
-        for tap in range(taps):
-            source, weight = parts[2 * (lowest + tap) :], weights[tap]
+        for tap in range(0, taps, 4):
+            source = parts[2 * (lowest + tap) :]
+            a, b, c, d = weights[tap], weights[tap + 1], weights[tap + 2], weights[tap + 3]
             for i in range(2 * KNOT_SAMPLES):
-                resampled[i] += weight * source[i]
+                resampled[i] += (
+                    a * source[i] + b * source[i + 2] + c * source[i + 4] + d * source[i + 6]
+                )
 
         before = _between_knots(phase_knots_rad, first_knot + first * knot_step)
         after = _between_knots(phase_knots_rad, first_knot + (first + len(block)) * knot_step)
-        phasor, turn = gain * np.exp(1j * before), np.exp(1j * (after - before) / len(block))
+        _fill_phasors(
+            phasors, gain * np.exp(1j * before), np.exp(1j * (after - before) / len(block))
+        )
         for i in range(len(block)):
-            block[i] += phasor * complex(resampled[2 * i], resampled[2 * i + 1])
-            phasor *= turn
+            block[i] += phasors[i] * samples[i]
+
+
+@kernel
+def _fill_phasors(phasors: Samples, first: complex, turn: complex) -> None:
+    """first turn^i, by doubling, so that no product waits for the one before it."""
+    phasors[0], filled = first, 1
+    while filled < len(phasors):
+        rest, turn_32 = phasors[filled:], np.complex64(turn)
+        for i in range(filled):
+            rest[i] = phasors[i] * turn_32
+        filled, turn = 2 * filled, turn * turn
 
 
 @kernel
