@@ -57,10 +57,12 @@ class Endpoint(Protocol):
 class Arq(Stage):
     """Takes the other end's frame out of each broadcast, and fills each uplink with ours."""
 
-    def __init__(self, station: Station, endpoint: Endpoint) -> None:
+    def __init__(
+        self, station: Station, endpoint: Endpoint, unmixer: Unmixer | None = None
+    ) -> None:
         super().__init__(station)
         self._endpoint = endpoint
-        self._unmixer = Unmixer(station)
+        self._unmixer = unmixer or Unmixer(station)
         self._run = self._peer_run = _NO_RUN
         self._ended_runs: deque[bytes] = deque(maxlen=64)
         self._new_windows()
