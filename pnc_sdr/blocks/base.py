@@ -55,6 +55,14 @@ class NodeBlock(gr.basic_block):
         ours = (block for block in list(_message_blocks) if block.node is self.node)
         return next((block for block in ours if block.alias() == alias), None)
 
+    def start(self) -> bool:
+        self.node.running_blocks.add(self)
+        return True
+
+    def stop(self) -> bool:
+        self.node.running_blocks.discard(self)
+        return True
+
     def figures(self) -> Figures:
         return {}
 

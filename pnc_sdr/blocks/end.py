@@ -10,6 +10,7 @@ class EndScheduler(StageBlock):
     """Locks to the relay's clock, and times the uplinks."""
 
     def __init__(self, node: Node) -> None:
+        node.check_role(self, is_relay=False)
         StageBlock.__init__(self, node, end.EndScheduler(node.station), Reception)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pnc_sdr.config import Config
 from pnc_sdr.config_file import load_config
-from pnc_sdr.errors import JobFailed, PncError
+from pnc_sdr.errors import BadInput, JobFailed, PncError
 from pnc_sdr.link.station import Figures, Station
 from pnc_sdr.radios.contract import Radio
 from pnc_sdr.radios.opening import open_radio
@@ -18,11 +18,12 @@ class Node:
 
     def __init__(self, config: Config | str | Path, name: str) -> None:
         self.config = config if isinstance(config, Config) else load_config(config)
-        self.name = name
-        self.station = Station(self.config, name)
+        self.name = name.lower()
+        self.station = Station(self.config, self.name)
         self.stopping = threading.Event()
         self.failure: PncError | None = None
-        self._is_finished = False
+        self.running_blocks: set[Any] = set()
+        self._is_finished = self._is_closed = False
         self._radio: Radio | None = None
         # Holding the blocks also keeps Python from collecting one that GNU Radio still runs.
         self._blocks: list[Any] = []
@@ -36,6 +37,12 @@ class Node:
     def add(self, block: Any) -> None:
         """Count a block's `figures()` in the node's, and `close()` it with the node."""
         self._blocks.append(block)
+
+    def check_role(self, block: Any, is_relay: bool) -> None:
+        """For a block that only the relay has, or only an end."""
+        if is_relay != self.station.is_relay:
+            owner = "the relay: use n2" if is_relay else "an end: use n1 or n3"
+            raise BadInput(f"{type(block).__name__} is a block of {owner}, not {self.name}.")
 
     def finish(self) -> None:
         """The node's work is over. Its source stops, and so its flowgraph."""
@@ -58,7 +65,10 @@ class Node:
         return {key: value for source in sources for key, value in source.figures().items()}
 
     def close(self) -> None:
-        """Call once the flowgraph has stopped: mutes the radio and drops any partial file."""
+        """Call once the node's blocks have stopped: mutes the radio and drops any partial file."""
+        if self._is_closed:
+            return
+        self._is_closed = True
         self.stopping.set()
         try:
             if self._radio:

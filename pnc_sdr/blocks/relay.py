@@ -17,4 +17,5 @@ class RelayScheduler(StageBlock):
     """Keeps the cycle, and puts each uplink and its reports into a broadcast."""
 
     def __init__(self, node: Node) -> None:
+        node.check_role(self, is_relay=True)
         StageBlock.__init__(self, node, relay.RelayScheduler(node.station), Reception, "payload")

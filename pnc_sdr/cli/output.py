@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -26,6 +27,13 @@ def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> 
     for row in rows:
         table.add_row(*row)
     stdout.print(table)
+
+
+def print_files(paths: Sequence[Path], as_json: bool) -> None:
+    if as_json:
+        print_json({"files": [str(path) for path in paths]})
+    else:
+        stdout.print("\n".join(one_line(str(path)) for path in paths))
 
 
 def one_line(text: str) -> str:

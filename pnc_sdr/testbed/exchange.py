@@ -8,9 +8,10 @@ from pathlib import Path
 
 from pnc_sdr.config import END_NAMES, NODE_NAMES, Config
 from pnc_sdr.config_file import with_options
+from pnc_sdr.emulator.channel import Interference
 from pnc_sdr.emulator.server import Emulator
 from pnc_sdr.endpoints.file import FileEndpoint, sendable_size
-from pnc_sdr.errors import JobFailed
+from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.files import check_new
 from pnc_sdr.link.station import Figures, Station
 from pnc_sdr.testbed.nodes import NodeJob, run_node
@@ -30,33 +31,35 @@ def exchange(
     *,
     progress: Callable[[float], None] = lambda share: None,
     keep_traces: bool = False,
+    record: str | Path | None = None,
+    interference: Interference | None = None,
 ) -> Figures:
     """Send the files, which arrive under their own names in `out`/n3 and `out`/n1.
 
     Gives the report that `pnc-sdr exchange --json` prints. A JobFailed carries it as `figures`.
     With `keep_traces`, it also holds the relay's last constellation and the alignment over time.
+    `record` is a folder for each node's SigMF recording. `interference` is added at the relay.
     """
     began = time.monotonic()
-    config = config or Config()
-    # All three start together here, so nobody need wait for a person at another host.
-    waits = {"start_timeout_s": config.link.timeout_s}
-    config = with_options(
-        config, **({} if "start_timeout_s" in config.link.model_fields_set else waits)
-    )
+    config = starting_together(config or Config())
     sent = {"n1": Path(from_n1), "n3": Path(from_n3)}
     received = {"n1": Path(out, "n1", sent["n3"].name), "n3": Path(out, "n3", sent["n1"].name)}
     total_bytes = sum(sendable_size(path) for path in sent.values())
     for name in NODE_NAMES:
         Station(config, name)
-    for path in received.values():
+    if interference and not config.is_emulated("n2"):
+        raise BadInput("interference is mixed into the emulated channel, and n2 is not on it.")
+    folder = None if record is None else Path(record)
+    recordings = _recording_files(folder) if folder else []
+    for path in [*recordings, *received.values()]:
         check_new(path)
     warm_up(config)
 
     with StopRequest() as is_stopped, Family() as family:
         if any(config.is_emulated(name) for name in NODE_NAMES):
-            config = _start_emulator(family, config, keep_traces)
-        jobs = [NodeJob(config, "n2", keep_constellation=keep_traces)] + [
-            NodeJob(config, end, partial(FileEndpoint, sent[end], received[end]))
+            config = _start_emulator(family, config, interference, keep_traces)
+        jobs = [NodeJob(config, "n2", keep_constellation=keep_traces, record=folder)] + [
+            NodeJob(config, end, partial(FileEndpoint, sent[end], received[end]), record=folder)
             for end in END_NAMES
         ]
         for job in jobs:
@@ -74,17 +77,33 @@ def exchange(
 
     figures = {name: child.figures for name, child in family.children.items()}
     report = exchange_report(config, figures, time.monotonic() - began)
-    if report["complete"]:
+    if report["complete"] and all(path.exists() for path in recordings):
         return report
-    error = family.first_error or JobFailed("a node was stopped before the files had arrived.")
+    unfinished = "its recording was saved" if report["complete"] else "the files had arrived"
+    error = family.first_error or JobFailed(f"a node was stopped before {unfinished}.")
     raise JobFailed(str(error), report) if isinstance(error, JobFailed) else error
 
 
-def _start_emulator(family: Family, config: Config, keep_traces: bool) -> Config:
+def _recording_files(folder: Path) -> list[Path]:
+    from pnc_sdr.recordings.writer import pair_of  # only an exchange that records pays
+
+    return [path for name in NODE_NAMES for path in pair_of(folder / name)]
+
+
+def starting_together(config: Config) -> Config:
+    """When all three start at once, nobody need wait for a person at another host."""
+    if "start_timeout_s" in config.link.model_fields_set:
+        return config
+    return with_options(config, start_timeout_s=config.link.timeout_s)
+
+
+def _start_emulator(
+    family: Family, config: Config, interference: Interference | None, keep_traces: bool
+) -> Config:
     """On a free loopback port, so that exchanges can run side by side. Gives the nodes' config."""
 
     def serve(should_stop: Callable[[], bool], publish: Callable[[Figures], None]) -> Figures:
-        with closing(Emulator(config, any_port=True)) as emulator:
+        with closing(Emulator(config, interference, any_port=True)) as emulator:
             publish({"config": emulator.config.model_dump(exclude_unset=True)})
             figures = emulator.run_session(should_stop)
         return figures | (

@@ -8,6 +8,7 @@ from typing import Any
 from pnc_sdr import blocks
 from pnc_sdr.blocks import Node
 from pnc_sdr.link.arq import Endpoint
+from pnc_sdr.phy.table_one import Mapping
 
 # isort: split
 from gnuradio import gr  # after our blocks, which explain a missing GNU Radio
@@ -15,11 +16,11 @@ from gnuradio import gr  # after our blocks, which explain a missing GNU Radio
 _POLL_S = 0.1
 
 
-def relay_blocks(node: Node) -> list[Any]:
-    """From frame sync to the modulator."""
+def relay_blocks(node: Node, mapping: Mapping | None = None) -> list[Any]:
+    """From frame sync to the modulator. `mapping` replaces Table I."""
     logic = [blocks.PowerBalance(node), blocks.RelayScheduler(node)]
     transmit = [blocks.Encoder(node), blocks.Mapper(node), blocks.Modulator(node)]
-    return [*_receive_blocks(node), *logic, *transmit]
+    return [*_receive_blocks(node, mapping), *logic, *transmit]
 
 
 def end_blocks(node: Node, endpoint: Endpoint) -> list[Any]:
@@ -30,9 +31,9 @@ def end_blocks(node: Node, endpoint: Endpoint) -> list[Any]:
     return [*_receive_blocks(node), *logic, *transmit]
 
 
-def _receive_blocks(node: Node) -> list[Any]:
-    kinds = (blocks.FrameSync, blocks.ChannelEstimator, blocks.Demapper, blocks.Decoder)
-    return [kind(node) for kind in kinds]
+def _receive_blocks(node: Node, mapping: Mapping | None = None) -> list[Any]:
+    front = [blocks.FrameSync(node), blocks.ChannelEstimator(node)]
+    return [*front, blocks.Demapper(node, mapping), blocks.Decoder(node)]
 
 
 class NodeFlowgraph(gr.top_block):
