@@ -32,6 +32,11 @@ class NodeBlock(gr.basic_block):
         # two system calls and a page fault. One more reference keeps it for the thread's life.
         ctypes.pythonapi.PyGILState_Ensure()
         vars(self).pop("_sole_listener", None)  # the flowgraph may have been rewired
+        self.node.running_blocks.add(self)
+        return True
+
+    def stop(self) -> bool:
+        self.node.running_blocks.discard(self)
         return True
 
     def publish(self, message: Any, vector_field: str = "") -> None:
@@ -54,14 +59,6 @@ class NodeBlock(gr.basic_block):
         alias = pmt.symbol_to_string(pmt.caar(subscribers))
         ours = (block for block in list(_message_blocks) if block.node is self.node)
         return next((block for block in ours if block.alias() == alias), None)
-
-    def start(self) -> bool:
-        self.node.running_blocks.add(self)
-        return True
-
-    def stop(self) -> bool:
-        self.node.running_blocks.discard(self)
-        return True
 
     def figures(self) -> Figures:
         return {}
