@@ -15,7 +15,7 @@ class FrameSync(NodeBlock):
 
     def __init__(self, node: Node, threshold: float = DEFAULT_THRESHOLD) -> None:
         NodeBlock.__init__(self, node, in_sig=[np.complex64])
-        self._sync = frame_sync.FrameSync(node.station, threshold)
+        self.stage = frame_sync.FrameSync(node.station, threshold)
         self._time_of_item_zero = 0
         self.message_port_register_out(OUT)
 
@@ -41,6 +41,6 @@ class FrameSync(NodeBlock):
                 self._time_of_item_zero = time - first_item
             else:
                 count = min(count, tag.offset - first_item)
-        for reception in self._sync.push(self._time_of_item_zero + first_item, samples[:count]):
+        for reception in self.stage.push(self._time_of_item_zero + first_item, samples[:count]):
             self.publish(reception, "samples")
         return count

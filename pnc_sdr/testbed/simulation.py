@@ -11,6 +11,7 @@ from pnc_sdr.emulator.channel import Channel, Interference
 from pnc_sdr.link.chains import end_chain, relay_chain
 from pnc_sdr.link.station import Stage, Station
 from pnc_sdr.phy import table_one
+from pnc_sdr.phy.kernels import Samples
 
 # Makes the stage that fills an end's uplinks and takes its broadcasts.
 Traffic = Callable[[Station], Stage]
@@ -35,8 +36,10 @@ class Simulation:
     def time_s(self) -> float:
         return self.channel.now / self.channel.sample_rate_hz
 
-    def step(self) -> None:
-        for name, (first_sample, samples) in self.channel.step().items():
+    def step(self) -> dict[str, tuple[int, Samples]]:
+        """Advance by one of the channel's steps, and give what each radio received in it."""
+        received = self.channel.step()
+        for name, (first_sample, samples) in received.items():
             if name in self.finished:
                 continue
             for tx in self.chains[name].push(first_sample, samples):
@@ -44,6 +47,7 @@ class Simulation:
                     self.channel.transmit(name, tx.tx_time, tx.samples, tx.now)
                 if tx.is_last:
                     self.finished.add(name)
+        return received
 
     def run(self, until_s: float = math.inf) -> None:
         """Until both ends have finished, or until that air time."""
