@@ -7,6 +7,7 @@ import typer
 
 from pnc_sdr.cli.link_options import with_link_options
 from pnc_sdr.cli.output import JsonFlag, print_json, print_table, stderr
+from pnc_sdr.cli.recording_options import InterferenceLevel, InterferencePath, open_interference
 
 if TYPE_CHECKING:
     from pnc_sdr.config import Config
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 def emulator(
     config: "Config",
     once: Annotated[bool, typer.Option("--once", help="Exit after one exchange.")] = False,
+    interference: InterferencePath = None,
+    interference_db: InterferenceLevel = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the channel alone, for nodes started by hand or from Companion, until Ctrl-C."""
@@ -23,8 +26,9 @@ def emulator(
     from pnc_sdr.testbed.stopping import StopRequest
     from pnc_sdr.testbed.warm_up import warm_up
 
+    mixed_in = open_interference(interference, interference_db, config)
     warm_up(config)
-    with StopRequest() as is_stopped, closing(Emulator(config)) as server:
+    with StopRequest() as is_stopped, closing(Emulator(config, mixed_in)) as server:
         stderr.print(
             f"emulator: {config.channel.profile} channel, {config.emulator.clock} time, "
             f"listening on {server.config.emulator.address}"

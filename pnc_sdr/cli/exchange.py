@@ -7,6 +7,12 @@ import typer
 
 from pnc_sdr.cli.link_options import with_link_options
 from pnc_sdr.cli.output import JsonFlag, one_line, print_json, share_bar
+from pnc_sdr.cli.recording_options import (
+    InterferenceLevel,
+    InterferencePath,
+    RecordFolder,
+    open_interference,
+)
 from pnc_sdr.cli.summary import print_report
 from pnc_sdr.errors import JobFailed
 
@@ -20,15 +26,30 @@ def exchange(
     from_n1: Annotated[Path, typer.Argument(metavar="A", help="The file that N1 sends.")],
     from_n3: Annotated[Path, typer.Argument(metavar="B", help="The file that N3 sends.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A arrives in DIR/n3, B in DIR/n1.")],
+    record: RecordFolder = None,
+    interference: InterferencePath = None,
+    interference_db: InterferenceLevel = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Send two files past each other through the relay.
 
     Gives up after 10 s of air time without progress (link.timeout_s).
     """
-    report = run_with_bar(from_n1, from_n3, out, config, as_json)
-    arrivals = (out / "n3" / from_n1.name, out / "n1" / from_n3.name)
-    print_report(report, as_json, *(("arrived", one_line(str(path))) for path in arrivals))
+    mixed_in = open_interference(interference, interference_db, config)
+    report = run_with_bar(
+        from_n1, from_n3, out, config, as_json, record=record, interference=mixed_in
+    )
+    rows = [
+        ("arrived", f"{out / 'n3' / from_n1.name}"),
+        ("arrived", f"{out / 'n1' / from_n3.name}"),
+    ]
+    if mixed_in:
+        report["interference"] = {"recording": str(interference), "level_db": mixed_in.level_db}
+        rows.insert(0, ("interference", f"{interference}, bursts at {mixed_in.level_db:+g} dB"))
+    if record:
+        report["recordings"] = [str(record / name) for name in report["nodes"]]
+        rows += [("recorded", stem) for stem in report["recordings"]]
+    print_report(report, as_json, *((label, one_line(text)) for label, text in rows))
 
 
 def run_with_bar(

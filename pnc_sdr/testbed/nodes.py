@@ -3,8 +3,10 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from pnc_sdr import blocks
+from pnc_sdr.blocks.recorder import Recorder
 from pnc_sdr.config import Config
 from pnc_sdr.errors import JobFailed
 from pnc_sdr.link.arq import Endpoint
@@ -18,6 +20,7 @@ class NodeJob:
     name: str
     open_endpoint: Callable[[], Endpoint] | None = None  # None at the relay
     keep_constellation: bool = False
+    record: Path | None = None  # the folder for a recording of what the node receives
 
 
 def run_node(
@@ -32,11 +35,16 @@ def run_node(
         return should_stop()
 
     try:
+        # Before the radio opens, since it may refuse its folder.
+        recorder = Recorder(node, job.record) if job.record else None
         chain = end_blocks(node, job.open_endpoint()) if job.open_endpoint else relay_blocks(node)
         flowgraph = NodeFlowgraph(node, chain)
         monitor = blocks.Monitor(node) if job.keep_constellation else None
         if monitor:
             flowgraph.tap(blocks.ChannelEstimator, monitor)
+        if recorder:
+            flowgraph.connect(flowgraph.source, recorder)
+            flowgraph.tap(blocks.Decoder, recorder)
         flowgraph.run_until_done(poll)
     finally:
         node.close()

@@ -1,0 +1,179 @@
+"""pnc-sdr decode"""
+
+import dataclasses
+import json
+import shutil
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pnc_sdr import __version__
+from pnc_sdr.cli.link_options import with_link_options
+from pnc_sdr.cli.output import JsonFlag, one_line, print_table, share_bar
+from pnc_sdr.errors import BadInput
+from pnc_sdr.files import write_error
+
+if TYPE_CHECKING:
+    from pnc_sdr.config import Config
+    from pnc_sdr.recordings import DecodedBurst
+
+_REPORT_VERSION = 1
+_SPOOL_BYTES = 1 << 20
+_HEADING = "    time s  from   SNR dB  offset Hz   delay  phase °  check"
+
+
+@with_link_options
+def decode(
+    config: "Config",
+    path: Annotated[
+        Path, typer.Argument(metavar="RECORDING", help="A SigMF file, archive or stem; or raw.")
+    ],
+    sample_format: Annotated[
+        str | None,
+        typer.Option("--format", metavar="NAME", help="cf32, ci16, ci8 or cu8; add _be if so."),
+    ] = None,
+    sample_rate: Annotated[
+        str | None, typer.Option(metavar="RATE", help="The file's, such as 2.4e6 or 2.4M.")
+    ] = None,
+    node: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Whose receiver: n2 for uplinks, an end for broadcasts."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the constellation: PNG, PDF or SVG.")
+    ] = None,
+    salvage: Annotated[
+        bool, typer.Option("--salvage", help="Decode what there is of a truncated recording.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the receiver on a recording, and list its bursts.
+
+    The node and the link's settings come from the recording if it has them; else it is the relay.
+    """
+    from pnc_sdr import recordings
+    from pnc_sdr.recordings.metadata import LINK_KEYS
+
+    with _offering_salvage():
+        recording = recordings.Recording(path, sample_format, _rate_hz(sample_rate), salvage)
+    station = recordings.station_for(recording, config, node)
+    picture = None
+    if plot:
+        from pnc_sdr.experiments.constellation_picture import ConstellationPicture
+
+        picture = ConstellationPicture(plot, station)
+    checks: Counter[str] = Counter()
+    report = _JsonReport() if as_json else _TextReport()
+    with _offering_salvage(), share_bar("decoding") as show:
+        # A bar would capture the list of bursts, which shows the progress anyway.
+        for burst in recordings.decode(recording, station, show if as_json else lambda _: None):
+            checks[burst.check] += 1
+            report.add(burst)
+            if picture:
+                picture.add(burst)
+    if picture:
+        picture.save(one_line(path.name))
+    report.finish(
+        {
+            "report_version": _REPORT_VERSION,
+            "pnc_sdr_version": __version__,
+            "recording": str(recording.path),
+            "node": station.name,
+            **station.link.model_dump(include=set(LINK_KEYS)),
+            "recording_rate_hz": recording.sample_rate_hz,
+            "samples": recording.sample_count,
+            "bursts": checks.total(),
+            "frames_ok": checks["ok"],
+            "checks": dict(checks),
+            "picture": plot and str(plot),
+        }
+    )
+
+
+def _rate_hz(text: str | None) -> float | None:
+    from pydantic import TypeAdapter, ValidationError
+
+    from pnc_sdr.config import Hertz
+
+    try:
+        return None if text is None else TypeAdapter(Hertz).validate_python(text)
+    except ValidationError:
+        raise BadInput(
+            f"--sample-rate cannot be {text!r:.40}: write it as 2.4e6 or 2.4M."
+        ) from None
+
+
+@contextmanager
+def _offering_salvage() -> Iterator[None]:
+    from pnc_sdr.recordings.reader import Truncated
+
+    try:
+        yield
+    except Truncated as error:
+        raise BadInput(f"{error} --salvage decodes what there is.") from None
+
+
+class _TextReport:
+    """A line for each sender of a burst, as soon as it is decoded."""
+
+    def __init__(self) -> None:
+        self._has_heading = False
+
+    def add(self, burst: "DecodedBurst") -> None:
+        if not self._has_heading:
+            print(_HEADING)
+            self._has_heading = True
+        time, check = f"{burst.time_s:.6f}", str(burst.check)
+        for m in burst.arrivals:
+            line = (
+                f"{time:>10}  {m.sender:5}{m.snr_db:8.1f}{m.frequency_offset_hz:+11.0f}"
+                f"{m.delay_samples:+8.2f}{m.phase_deg:+9.0f}  {check}"
+            )
+            print(line.rstrip())
+            time = check = ""
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        duration_s = summary["samples"] / summary["recording_rate_hz"]
+        others = [f"{n} {check}" for check, n in summary["checks"].items() if check != "ok"]
+        rows = [
+            ("recording", one_line(summary["recording"])),
+            ("samples", f"{summary['samples']} ({duration_s:.3f} s)"),
+            ("receiver", "{node}: {scheme}, {modulation}, fec {fec}".format(**summary)),
+            ("bursts found", str(summary["bursts"])),
+            ("frames passed", str(summary["frames_ok"])),
+            ("other bursts", ", ".join(others)),
+            ("picture", one_line(summary["picture"] or "")),
+        ]
+        if self._has_heading:
+            print()
+        print_table(row for row in rows if row[1])
+
+
+class _JsonReport:
+    """Bursts wait on disk: there may be millions, and an error must not leave half an object."""
+
+    def __init__(self) -> None:
+        self._spool = tempfile.SpooledTemporaryFile(_SPOOL_BYTES, "w+")  # noqa: SIM115
+
+    def add(self, burst: "DecodedBurst") -> None:
+        fields = {
+            key: getattr(burst, key) for key in ("time_s", "sample_start", "senders", "check")
+        }
+        fields["arrivals"] = [dataclasses.asdict(arrival) for arrival in burst.arrivals]
+        try:
+            self._spool.write(f"{',' if self._spool.tell() else ''}\n    {json.dumps(fields)}")
+        except OSError as error:
+            raise write_error(Path(tempfile.gettempdir()), error) from None
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        print(json.dumps(summary, indent=2).removesuffix("\n}"), end=',\n  "burst_list": [')
+        with self._spool:
+            self._spool.seek(0)
+            shutil.copyfileobj(self._spool, sys.stdout)
+        print("\n  ]\n}")

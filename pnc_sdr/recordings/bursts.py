@@ -1,0 +1,65 @@
+"""What the receiver made of a burst: a recording's annotation, and a line of `decode`."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from pnc_sdr.link.control import Control
+from pnc_sdr.link.messages import Reception
+from pnc_sdr.link.station import Station
+from pnc_sdr.phy.frame import FrameFormat
+from pnc_sdr.phy.waveform import FFT_SIZE, RELAY, SENDERS, SUBCARRIERS, members
+
+Check = Literal["ok", "empty", "analog", "bad payload", "bad header", "bad control"]
+HALF_BANDWIDTH = (int(SUBCARRIERS.max()) + 0.5) / FFT_SIZE  # of the sample rate
+_NAMES = {sender: name for name, sender in SENDERS.items()}
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """How one sender's part of a burst arrived."""
+
+    sender: str
+    snr_db: float
+    frequency_offset_hz: float
+    delay_samples: float  # from the burst's first sample, at the link's rate
+    phase_deg: float  # at the middle of the burst and of the band
+    gain_db: float
+
+
+def measurements(rx: Reception, station: Station) -> tuple[Measurement, ...]:
+    arrivals = [arrival for arrival in (rx.arrival, rx.second_arrival) if arrival]
+    return tuple(
+        Measurement(
+            sender=_NAMES[sender],
+            snr_db=round(arrival.snr_db, 2),
+            frequency_offset_hz=round(arrival.frequency * station.link.sample_rate_hz, 1),
+            delay_samples=round(arrival.time - rx.start, 3),
+            phase_deg=round(math.remainder(math.degrees(arrival.phase_rad), 360), 1),
+            gain_db=round(arrival.gain_db, 2),
+        )
+        for sender, arrival in zip(members(rx.senders), arrivals, strict=True)
+    )
+
+
+def senders_label(senders: int) -> str:
+    return "+".join(_NAMES[sender] for sender in members(senders))
+
+
+def check_of(rx: Reception, frame: FrameFormat) -> Check:
+    """The first field that failed. Only "ok" means that a payload passed its CRC-32."""
+    if rx.senders != RELAY:
+        if rx.payload_ok:
+            return "ok"
+        if not rx.header:
+            return "bad header"
+        return "analog" if frame.is_analog else "bad payload"
+    if not rx.control:
+        return "bad control"
+    carried = Control.unpack(rx.control, frame.is_joint).payload_senders
+    if not carried:
+        return "empty"
+    if frame.is_analog:
+        return "analog"
+    # The check is linear, so a forwarded XOR can be tested without either end's frame.
+    return "ok" if frame.payload.passes(rx.payload, carried) else "bad payload"

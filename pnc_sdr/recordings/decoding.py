@@ -1,0 +1,151 @@
+"""A node's receiver on a recording: the same frame sync and stages as in the flowgraphs."""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from pnc_sdr.config import Config
+from pnc_sdr.config_file import with_options
+from pnc_sdr.errors import BadInput
+from pnc_sdr.link.chains import receive_stages
+from pnc_sdr.link.control import Control, describe_mode, mode_of
+from pnc_sdr.link.frame_sync import FrameSync
+from pnc_sdr.link.messages import Reception
+from pnc_sdr.link.station import Station
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.recordings.bursts import (
+    HALF_BANDWIDTH,
+    Check,
+    Measurement,
+    check_of,
+    measurements,
+    senders_label,
+)
+from pnc_sdr.recordings.metadata import LINK_KEYS
+from pnc_sdr.recordings.reader import Recording, Segment
+from pnc_sdr.recordings.resampling import resampled, shifted
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class DecodedBurst:
+    time_s: float  # since the recording's first sample, gaps included
+    sample_start: int  # in the file, at the file's rate
+    senders: str  # "n1+n3" for a collision
+    check: Check
+    arrivals: tuple[Measurement, ...]
+    reception: Reception = field(repr=False)  # cells, gains, soft bits and words
+
+
+def station_for(
+    recording: Recording, config: Config | None = None, node: str | None = None
+) -> Station:
+    """What `config` sets wins, then the recording's metadata, then the defaults."""
+    config, ours = config or Config(), recording.metadata.ours
+    recorded = ours.model_dump(include=set(LINK_KEYS), exclude_none=True)
+    if recording.centre_hz and _is_a_carrier(recording.centre_hz):
+        recorded.setdefault("carrier_hz", recording.centre_hz)
+    unset = {k: v for k, v in recorded.items() if k not in config.link.model_fields_set}
+    try:
+        config = with_options(config, **unset)
+    except BadInput as error:
+        raise BadInput(f"in the metadata of {recording.path}, {error}") from None
+    return Station(config, (node or ours.node or "n2").lower())
+
+
+def _is_a_carrier(frequency_hz: float) -> bool:
+    try:
+        return bool(with_options(Config(), carrier_hz=frequency_hz))
+    except BadInput:
+        return False
+
+
+def decode(
+    recording: Recording,
+    station: Station | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Iterator[DecodedBurst]:
+    """Each burst that `station` listens for: uplinks at the relay, broadcasts at an end."""
+    station = station or station_for(recording)
+    stages = receive_stages(station)
+    file_rate_hz, link_rate_hz = recording.sample_rate_hz, station.link.sample_rate_hz
+    _warn_if_band_is_cut(recording, station)
+    has_warned_of_mode = False
+    for segment, chunks in _segments(recording, progress):
+        offset_hz = _tuning_offset_hz(segment.centre_hz, recording, station)
+        stream = resampled(shifted(chunks, offset_hz / file_rate_hz), file_rate_hz, link_rate_hz)
+        for rx in _found(FrameSync(station), stream):
+            for stage in stages:
+                [rx] = stage.process(rx)
+            has_warned_of_mode = has_warned_of_mode or _warn_of_other_mode(rx, station)
+            start = max(0, round(rx.start * file_rate_hz / link_rate_hz))
+            yield DecodedBurst(
+                time_s=(segment.time + start) / file_rate_hz,
+                sample_start=segment.first_sample + start,
+                senders=senders_label(rx.senders),
+                check=check_of(rx, station.frame),
+                arrivals=measurements(rx, station),
+                reception=rx,
+            )
+
+
+def _segments(
+    recording: Recording, progress: Callable[[float], None]
+) -> Iterator[tuple[Segment, Iterator[Samples]]]:
+    done = 0
+
+    def counted(chunks: Iterable[tuple[Segment, Samples]]) -> Iterator[Samples]:
+        nonlocal done
+        for _, samples in chunks:
+            yield samples
+            done += len(samples)
+            progress(done / recording.sample_count)
+
+    for segment, chunks in itertools.groupby(recording.chunks(), key=lambda chunk: chunk[0]):
+        yield segment, counted(chunks)
+
+
+def _found(sync: FrameSync, stream: Iterable[Samples]) -> Iterator[Reception]:
+    time = 0
+    for samples in stream:
+        yield from (rx for rx in sync.push(time, samples) if rx.senders)
+        time += len(samples)
+
+
+def _tuning_offset_hz(centre_hz: float | None, recording: Recording, station: Station) -> float:
+    """Wideband recordings are often tuned beside the carrier, to keep DC out of the signal."""
+    offset_hz = centre_hz - station.link.carrier_hz if centre_hz else 0.0
+    return offset_hz if abs(offset_hz) < recording.sample_rate_hz / 2 else 0.0
+
+
+def _warn_if_band_is_cut(recording: Recording, station: Station) -> None:
+    link, centre_hz = station.link, recording.centre_hz
+    bandwidth_hz = 2 * HALF_BANDWIDTH * link.sample_rate_hz
+    if recording.sample_rate_hz < bandwidth_hz:
+        _log.warning(
+            "At %g kS/s the recording is narrower than this link's %.0f kHz. "
+            "If the link ran slower, give its sample_rate_hz in --config.",
+            recording.sample_rate_hz / 1000,
+            bandwidth_hz / 1000,
+        )
+    is_elsewhere = centre_hz and abs(centre_hz - link.carrier_hz) >= recording.sample_rate_hz / 2
+    if centre_hz and is_elsewhere and _is_a_carrier(centre_hz):
+        _log.warning(
+            "The carrier, %g MHz, is outside the recording. Decoding at its centre, %g MHz.",
+            link.carrier_hz / 1e6,
+            centre_hz / 1e6,
+        )
+
+
+def _warn_of_other_mode(rx: Reception, station: Station) -> bool:
+    """A broadcast names its mode, which saves guessing why every payload fails."""
+    if not rx.control:
+        return False
+    mode = Control.unpack(rx.control, station.frame.is_joint).mode
+    if is_other := mode != mode_of(station.link):
+        _log.warning(
+            "The relay says that it runs %s. Give those as link options.", describe_mode(mode)
+        )
+    return is_other

@@ -1,0 +1,58 @@
+"""Sample formats, by their SigMF names and by those that capture tools use."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnc_sdr.errors import BadInput
+from pnc_sdr.phy.kernels import Samples
+
+_OTHER_NAMES = {
+    "cfile": "cf32",  # GNU Radio
+    "fc64": "cf64",  # UHD
+    "fc32": "cf32",
+    "sc16": "ci16",
+    "sc8": "ci8",
+    "cs16": "ci16",  # SoapySDR, HackRF
+    "cs8": "ci8",
+}
+_NAME = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))")
+
+
+@dataclass(frozen=True)
+class SampleFormat:
+    name: str
+    component: np.dtype
+
+    @property
+    def sample_bytes(self) -> int:
+        return 2 * self.component.itemsize
+
+    def to_samples(self, raw: bytes) -> Samples:
+        """Integers are scaled to a full scale of 1, as the sigmf library does."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = np.frombuffer(raw, self.component).astype(np.float32)
+        if self.component.kind != "f":
+            parts *= np.float32(2.0 ** (1 - 8 * self.component.itemsize))
+            parts -= self.component.kind == "u"
+        return parts.view(np.complex64)
+
+
+def is_format(name: str) -> bool:
+    return bool(_NAME.fullmatch(_OTHER_NAMES.get(name.lower(), name.lower())))
+
+
+def parse_format(name: str) -> SampleFormat:
+    """Little-endian unless the name ends in _be."""
+    kind, _, order = name.strip().lower().partition("_")
+    match = _NAME.fullmatch(_OTHER_NAMES.get(kind, kind))
+    if not match or order not in ("", "le", "be"):
+        raise BadInput(
+            f"{name!r:.40} is not a sample format. Use cf32, ci16, ci8 or cu8, "
+            "with _be after it for big-endian."
+        )
+    if match[1] == "r":
+        raise BadInput(f"{name} samples are real. Convert the recording to complex baseband.")
+    component = f"{'>' if order == 'be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}"
+    return SampleFormat(name, np.dtype(component))

@@ -1,0 +1,113 @@
+"""The part of SigMF metadata that a receiver needs, and our `pnc` extension."""
+
+import json
+import re
+from typing import IO, Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from pnc_sdr.config import Fec, Modulation, NodeName, Scheme
+from pnc_sdr.errors import BadInput
+
+META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
+# A reader refuses a higher major version. New keys raise the minor one.
+EXTENSION = {"name": "pnc", "version": "1.0.0", "optional": True}
+LINK_KEYS = ("scheme", "modulation", "fec", "carrier_hz", "sample_rate_hz")
+_HEAD_BYTES = 4 << 20
+_Count = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class _Core(BaseModel):
+    model_config = ConfigDict(alias_generator=lambda name: f"core:{name}", allow_inf_nan=False)
+
+
+class Global(_Core):
+    datatype: str | None = None
+    sample_rate: float | None = None
+    num_channels: int = 1
+    offset: _Count = 0
+    trailing_bytes: _Count = 0
+    dataset: str | None = None
+    sha512: str | None = None
+
+
+class Ours(BaseModel):
+    """The global keys of the `pnc` namespace."""
+
+    model_config = ConfigDict(alias_generator=lambda name: f"pnc:{name}")
+
+    node: NodeName | None = None
+    scheme: Scheme | None = None
+    modulation: Modulation | None = None
+    fec: Fec | None = None
+    carrier_hz: float | None = None
+    sample_rate_hz: float | None = None
+    sample_count: _Count | None = None
+
+
+class Capture(_Core):
+    sample_start: _Count = 0
+    global_index: _Count | None = None
+    header_bytes: _Count = 0
+    frequency: float | None = None
+
+
+class _Annotation(_Core):
+    sample_start: _Count = 0
+
+
+class Metadata(BaseModel):
+    """The defaults describe a raw file."""
+
+    core: Global = Field(default=Global(), alias="global")
+    ours: Ours = Field(default=Ours(), alias="global")
+    captures: list[Capture] = []
+    annotations: list[_Annotation] = []
+
+
+def read_metadata(file: IO[bytes], name: str) -> Metadata:
+    try:
+        document = _load(file)
+    except (ValueError, RecursionError) as error:
+        raise BadInput(f"{name} is truncated or is not JSON ({error}). Copy it again.") from None
+    if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
+        raise BadInput(f'{name} has no "global" object, so it is not SigMF. Is it the right file?')
+    _check_version(document["global"].get("core:extensions"), name)
+    try:
+        return Metadata.model_validate(document)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = next(part for part in reversed(problem["loc"]) if isinstance(part, str))
+        raise BadInput(
+            f"{name}: {key} cannot be {problem['input']!r:.60} ({problem['msg']}). Correct it."
+        ) from None
+
+
+def _check_version(extensions: Any, name: str) -> None:
+    for extension in extensions if isinstance(extensions, list) else []:
+        if isinstance(extension, dict) and extension.get("name") == EXTENSION["name"]:
+            version = str(extension.get("version"))
+            if version.split(".")[0] != str(EXTENSION["version"]).split(".")[0]:
+                raise BadInput(
+                    f"{name} has version {version} of the pnc extension. Upgrade pnc-sdr."
+                )
+
+
+def _load(file: IO[bytes]) -> Any:
+    """Annotations grow with the recording, so a long list of them at the end is left unread."""
+    raw = file.read(_HEAD_BYTES)
+    if len(raw) == _HEAD_BYTES:
+        head = re.split(r',\s*"annotations"\s*:\s*\[', _text(raw), maxsplit=1)[0]
+        try:
+            document = json.loads(head + "}")
+        except ValueError:
+            document = {}
+        if {"global", "captures"} <= set(document):
+            return document
+        raw += file.read()
+    return json.loads(_text(raw))
+
+
+def _text(raw: bytes) -> str:
+    # A legacy code page can only spoil names and comments, which are not read.
+    return raw.decode(json.detect_encoding(raw), errors="replace")

@@ -1,0 +1,192 @@
+"""A recording of any length, as a stream of complex samples."""
+
+import hashlib
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pnc_sdr.errors import BadInput
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.recordings.formats import is_format, parse_format
+from pnc_sdr.recordings.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Metadata
+from pnc_sdr.recordings.storage import locate
+
+_CHUNK_SAMPLES = 1 << 16
+_LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 1e4, 1e9
+# Above any 32-bit converter's counts. The receiver's float32 sums overflow not far beyond.
+_LARGEST_VALUE = 2.0**32
+_log = logging.getLogger(__name__)
+
+
+class Truncated(BadInput):
+    """The samples are not all there, or not the ones that the metadata describes."""
+
+
+class Undescribed(BadInput):
+    """Nothing says what the sample format or the sample rate is."""
+
+    def __init__(self, cause: str, options: str) -> None:
+        super().__init__(f"{cause}. To read it as raw samples, give {options}.")
+        self.cause = cause
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Samples without a gap, at one centre frequency."""
+
+    first_sample: int  # in the file
+    time: int  # in samples since the recording's first, gaps included
+    centre_hz: float | None
+
+
+class Recording:
+    """A SigMF pair or archive, named by a file or by its stem, or a raw file.
+
+    `sample_format` and `sample_rate_hz` describe a raw file, and override metadata. With
+    `salvage`, a truncated or changed recording is read as far as it goes.
+    """
+
+    def __init__(
+        self,
+        path: str | Path,
+        sample_format: str | None = None,
+        sample_rate_hz: float | None = None,
+        salvage: bool = False,
+    ) -> None:
+        self._stored = locate(Path(path))
+        self._salvage = salvage
+        self.path = self._stored.path
+        self.metadata = self._stored.metadata or Metadata()
+        core = self.metadata.core
+        if core.num_channels != 1:
+            raise BadInput(f"{self.path} has {core.num_channels} channels. Save one on its own.")
+        suffix = self.path.suffix.removeprefix(".")
+        sample_format = sample_format or core.datatype or (suffix if is_format(suffix) else None)
+        sample_rate_hz = core.sample_rate if sample_rate_hz is None else sample_rate_hz
+        if sample_format is None or sample_rate_hz is None:
+            raise self._undescribed(sample_format, sample_rate_hz)
+        self.format = parse_format(sample_format)
+        self.sample_rate_hz = sample_rate_hz
+        if not _LOWEST_RATE_HZ <= sample_rate_hz <= _HIGHEST_RATE_HZ:
+            raise BadInput(
+                f"the sample rate of {self.path} cannot be {sample_rate_hz:g} S/s: "
+                f"use one from {_LOWEST_RATE_HZ:g} to {_HIGHEST_RATE_HZ:g}."
+            )
+        self._captures = _captures_from_zero(self.metadata)
+        self.sample_count = self._count_samples()
+
+    @property
+    def centre_hz(self) -> float | None:
+        return self._captures[0].frequency
+
+    def chunks(self) -> Iterator[tuple[Segment, Samples]]:
+        """Every sample, a few at a time. The checksum, if there is one, is tested at the end."""
+        expected = None if self._salvage else self.metadata.core.sha512
+        digest = hashlib.sha512()
+        spoiled = 0
+        with self._stored.open_data() as file:
+
+            def read(size_bytes: int) -> Iterator[bytes]:
+                step = _CHUNK_SAMPLES * self.format.sample_bytes
+                for done in range(0, size_bytes, step):
+                    raw = file.read(wanted := min(step, size_bytes - done))
+                    if len(raw) < wanted:
+                        raise Truncated(f"{self.path} shrank while it was read. Copy it again.")
+                    if expected:
+                        digest.update(raw)
+                    yield raw
+
+            def skip(size_bytes: int) -> None:
+                for _ in read(size_bytes):
+                    pass
+
+            for segment, header_bytes, count in self._spans():
+                skip(header_bytes)
+                for raw in read(count * self.format.sample_bytes):
+                    samples = self.format.to_samples(raw)
+                    spoiled += _silence_non_numbers(samples)
+                    yield segment, samples
+            skip(self.metadata.core.trailing_bytes if expected else 0)
+        if spoiled:
+            _log.warning(
+                "%d samples are not numbers or are absurdly large, and were read as zero. "
+                "Is %s the right format?",
+                spoiled,
+                self.format.name,
+            )
+        if expected and digest.hexdigest() != expected.lower():
+            raise Truncated(
+                f"{self.path} fails its checksum, so it is truncated or changed. Copy it again."
+            )
+
+    def _spans(self) -> Iterator[tuple[Segment, int, int]]:
+        """For each capture: its segment, the bytes of header before it, and its sample count."""
+        captures = [c for c in self._captures if c.sample_start < self.sample_count]
+        ends = [capture.sample_start for capture in captures[1:]] + [self.sample_count]
+        origin = captures[0].global_index or 0
+        segment = Segment(0, 0, self.centre_hz)
+        for capture, end in zip(captures, ends, strict=True):
+            start = capture.sample_start
+            gapless = segment.time + start - segment.first_sample
+            time = gapless if capture.global_index is None else capture.global_index - origin
+            centre_hz = capture.frequency or segment.centre_hz
+            if time != gapless or centre_hz != segment.centre_hz:
+                segment = Segment(start, time, centre_hz)
+            yield segment, capture.header_bytes, end - start
+
+    def _count_samples(self) -> int:
+        core = self.metadata.core
+        extra_bytes = core.trailing_bytes + sum(c.header_bytes for c in self._captures)
+        count, rest = divmod(self._stored.data_bytes - extra_bytes, self.format.sample_bytes)
+        if count <= 0:
+            raise BadInput(f"{self.path} holds no samples. Copy it or record it again.")
+        starts = [a.sample_start - core.offset for a in self.metadata.annotations]
+        starts.append(self._captures[-1].sample_start)
+        promised = self.metadata.ours.sample_count or max(starts)
+        if count < promised and not self._salvage:
+            raise Truncated(
+                f"{self.path} is truncated: it has {count} samples, and its metadata describes "
+                f"{promised} or more. Copy it again."
+            )
+        if rest and not self._salvage:
+            raise Truncated(
+                f"{self.path} is truncated, or is not {self.format.name}: it ends within a "
+                "sample. Check the format, or copy it again."
+            )
+        return count
+
+    def _undescribed(self, sample_format: str | None, sample_rate_hz: float | None) -> BadInput:
+        needs = {"--format (such as cf32)": sample_format, "--sample-rate": sample_rate_hz}
+        options = " and ".join(option for option, value in needs.items() if value is None)
+        if self._stored.metadata:
+            return Undescribed(f"the metadata of {self.path} is incomplete", options)
+        if self.path.suffix.lower() == DATA_SUFFIX:
+            return Undescribed(f"{self.path} has no {META_SUFFIX} beside it", options)
+        return Undescribed(f"{self.path} is not a SigMF recording", options)
+
+
+def _captures_from_zero(metadata: Metadata) -> list[Capture]:
+    """In order, and counted from the file's first sample."""
+    captures = sorted(metadata.captures, key=lambda capture: capture.sample_start) or [Capture()]
+    # Tools disagree on whether an index includes core:offset.
+    first = captures[0].sample_start
+    offset = metadata.core.offset if first >= metadata.core.offset else 0
+    captures = [c.model_copy(update={"sample_start": c.sample_start - offset}) for c in captures]
+    if first > offset:
+        unlisted = {"sample_start": 0, "header_bytes": 0}
+        if captures[0].global_index is not None:
+            unlisted["global_index"] = captures[0].global_index - (first - offset)
+        captures.insert(0, captures[0].model_copy(update=unlisted))
+    return captures
+
+
+def _silence_non_numbers(samples: Samples) -> int:
+    is_sound = np.abs(samples.view(np.float32)) < _LARGEST_VALUE
+    if is_sound.all():
+        return 0
+    is_spoiled = ~is_sound.reshape(-1, 2).all(axis=1)
+    samples[is_spoiled] = 0
+    return int(is_spoiled.sum())

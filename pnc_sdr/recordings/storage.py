@@ -1,0 +1,148 @@
+"""Finds a recording's metadata and samples: in a SigMF pair, in an archive or in a raw file.
+
+The sigmf library's readers map a whole dataset, or unpack it into memory. These stream it.
+"""
+
+import lzma
+import os
+import stat
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from pnc_sdr.errors import BadInput
+from pnc_sdr.files import read_error
+from pnc_sdr.recordings.metadata import DATA_SUFFIX, META_SUFFIX, Metadata, read_metadata
+
+_ARCHIVE_SUFFIXES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+_ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)
+
+
+@dataclass(frozen=True)
+class Stored:
+    path: Path  # of the file that holds the samples
+    metadata: Metadata | None  # None for a raw file
+    data_bytes: int
+    open_data: Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+def locate(path: Path) -> Stored:
+    """`path` names either file of a pair, an archive, their stem, or a raw file."""
+    name = path.name.lower()
+    if name.endswith(META_SUFFIX):
+        return _pair(path)
+    if name.endswith(DATA_SUFFIX):
+        meta = _with_suffix(_stem(path), META_SUFFIX)
+        return _pair(meta) if meta else _file(path, None)
+    if name.endswith(_ARCHIVE_SUFFIXES) and os.path.lexists(path):
+        return _archive(path)
+    if not os.path.isfile(path):  # noqa: PTH113 (pathlib's raises in a forbidden folder)
+        # Tab completion stops at "NAME.sigmf-".
+        stem = _stem(path) if name.endswith((".sigmf", ".sigmf-")) else path
+        if found := _with_suffix(stem, META_SUFFIX, *_ARCHIVE_SUFFIXES, DATA_SUFFIX):
+            return locate(found)
+    return _file(path, None)
+
+
+def _stem(path: Path) -> Path:
+    return path.with_name(path.stem)
+
+
+def _with_suffix(stem: Path, *suffixes: str) -> Path | None:
+    paths = (Path(f"{stem}{s}") for suffix in suffixes for s in (suffix, suffix.upper()))
+    return next(filter(os.path.lexists, paths), None)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except _ARCHIVE_ERRORS:
+        raise BadInput(f"{path} is truncated or is not a SigMF archive. Copy it again.") from None
+    except OSError as error:
+        if error.errno is None:  # gzip's way to report damage
+            raise BadInput(f"{path} is damaged ({error}). Copy it again.") from None
+        raise read_error(path, error) from None
+
+
+@contextmanager
+def _open_file(path: Path) -> Iterator[IO[bytes]]:
+    with _reading(path), path.open("rb") as file:
+        yield file
+
+
+def _file(path: Path, metadata: Metadata | None) -> Stored:
+    with _reading(path):
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            example = min(path.glob(f"*{META_SUFFIX}"), default=path / "NAME")
+            raise BadInput(f"{path} is a folder. Name one recording, such as {example}")
+    if not stat.S_ISREG(status.st_mode):
+        raise BadInput(f"{path} is not a regular file. Save the samples to a file first.")
+    return Stored(path, metadata, status.st_size, partial(_open_file, path))
+
+
+def _pair(meta: Path) -> Stored:
+    with _open_file(meta) as file:
+        metadata = read_metadata(file, str(meta))
+    dataset = _dataset_name(metadata)
+    data = _with_suffix(meta.parent / dataset, "") if dataset else None
+    if not (data := data or _with_suffix(_stem(meta), DATA_SUFFIX)):
+        wanted = dataset or meta.stem + DATA_SUFFIX
+        raise BadInput(f"{meta} has no samples beside it. Put {wanted} in the same folder.")
+    return _file(data, metadata)
+
+
+def _dataset_name(metadata: Metadata) -> str:
+    """SigMF allows no folder here, and so none is followed."""
+    return PurePosixPath((metadata.core.dataset or "").replace("\\", "/")).name
+
+
+def _archive(path: Path) -> Stored:
+    with _reading(path):
+        sizes = _member_sizes(path)
+    # macOS adds a "._NAME" of its own for each file.
+    names = [name for name in sizes if not PurePosixPath(name).name.startswith("._")]
+    metas = [name for name in names if name.lower().endswith(META_SUFFIX)]
+    if len(metas) != 1:
+        raise BadInput(f"{path} holds {len(metas)} recordings. Unpack it, and name one of them.")
+    with _open_member(path, metas[0]) as file:
+        metadata = read_metadata(file, str(path))
+    meta = PurePosixPath(metas[0])
+    wanted = [meta.parent / _dataset_name(metadata), meta.with_suffix(DATA_SUFFIX)]
+    for name in names:
+        if name.lower().removeprefix("./") in (str(member).lower() for member in wanted):
+            return Stored(path, metadata, sizes[name], partial(_open_member, path, name))
+    raise BadInput(f"{path} holds metadata but no samples. Pack it again with its data file.")
+
+
+def _is_zip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"PK\x03\x04"
+
+
+def _member_sizes(path: Path) -> dict[str, int]:
+    if _is_zip(path):
+        with zipfile.ZipFile(path) as zipped:
+            return {m.filename: m.file_size for m in zipped.infolist() if not m.is_dir()}
+    with tarfile.open(path) as tar:
+        return {member.name: member.size for member in tar if member.isfile()}
+
+
+@contextmanager
+def _open_member(path: Path, name: str) -> Iterator[IO[bytes]]:
+    with _reading(path):
+        if _is_zip(path):
+            with zipfile.ZipFile(path) as zipped, zipped.open(name) as file:
+                yield file
+        else:
+            with tarfile.open(path) as tar:
+                member = tar.extractfile(next(m for m in tar if m.name == name))
+                assert member is not None
+                yield member
