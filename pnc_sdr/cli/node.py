@@ -8,6 +8,7 @@ import typer
 
 from pnc_sdr.cli.link_options import with_link_options
 from pnc_sdr.cli.output import JsonFlag, one_line, print_json, share_bar, stderr
+from pnc_sdr.cli.recording_options import RecordFolder
 from pnc_sdr.cli.summary import print_report
 from pnc_sdr.errors import BadInput, JobFailed
 
@@ -23,6 +24,7 @@ def node(
     receive: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where the other end's file goes.")
     ] = None,
+    record: RecordFolder = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run one node, on the radio that the config names. Nodes may start in any order."""
@@ -39,7 +41,8 @@ def node(
         raise BadInput("the relay has no data of its own. Give these options to n1 and n3.")
     if not (is_relay or send or receive):
         raise BadInput(f"{name} has nothing to do. Give it --send FILE, --receive FILE or both.")
-    job = NodeJob(config, name, None if is_relay else partial(FileEndpoint, send, receive))
+    open_endpoint = None if is_relay else partial(FileEndpoint, send, receive)
+    job = NodeJob(config, name, open_endpoint, record=record)
     warm_up(config)
     stderr.print(f"{name}: starting on {one_line(config.node(name).radio)}")
 
