@@ -1,0 +1,134 @@
+"""pnc-sdr sweep"""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pnc_sdr.cli.output import JsonFlag, one_line, print_json, share_bar, stderr, stdout
+from pnc_sdr.cli.sweep_values import parse_values
+from pnc_sdr.errors import BadInput
+from pnc_sdr.experiments.sweep_limits import DEFAULT_FRAMES
+
+if TYPE_CHECKING:
+    from pnc_sdr.experiments.sweeps import SweepResult
+
+_PANEL = "Settings to sweep (each overrides the config)"
+_Values = str | None
+
+
+def _values(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=_PANEL)
+
+
+def _off(flag: str, text: str) -> Any:
+    return typer.Option(flag, help=text, rich_help_panel=_PANEL)
+
+
+def _option(text: str, metavar: str = "N") -> Any:
+    return typer.Option(help=text, metavar=metavar)
+
+
+def sweep(
+    out: Annotated[Path | None, _option("For the tables, figures and page.", "DIR")] = None,
+    frames: Annotated[int, _option("Frames that each end sends at a point.")] = DEFAULT_FRAMES,
+    errors: Annotated[int | None, _option("End a point early at this many frame errors.")] = None,
+    runs: Annotated[int | None, _option("Seeded runs that share a point's frames.")] = None,
+    workers: Annotated[int | None, _option("Local processes (default: all cores).")] = None,
+    scheduler: Annotated[str | None, _option("Run on this Dask cluster.", "ADDRESS")] = None,
+    config: Annotated[Path | None, _option("A testbed's TOML file.", "FILE")] = None,
+    snr: Annotated[_Values, _values("Es/N0 on the weaker path (default 15).", "DB")] = None,
+    scheme: Annotated[_Values, _values("pnc (default), snc, traditional, anc.", "NAMES")] = None,
+    modulation: Annotated[_Values, _values("bpsk (default), qpsk.", "NAMES")] = None,
+    fec: Annotated[_Values, _values("LDPC rate: 1/2 (default), 3/4, none.", "RATES")] = None,
+    profile: Annotated[_Values, _values("Channel: usrp (default), pluto, ideal.", "NAMES")] = None,
+    seed: Annotated[_Values, _values("Draws the channels and the data (default 1).", "N")] = None,
+    phase_error: Annotated[_Values, _values("Forced between the two arrivals.", "DEG")] = None,
+    power_error: Annotated[_Values, _values("Forced: N3 stronger than N1 by.", "DB")] = None,
+    timing_error: Annotated[_Values, _values("Forced: N3 later than N1 by.", "SAMPLES")] = None,
+    phase_walk: Annotated[_Values, _values("Each radio's phase noise, per √ms.", "DEG")] = None,
+    latency: Annotated[_Values, _values("From receiving to sending.", "MS")] = None,
+    align: Annotated[_Values, _values("Carrier-phase alignment.", "on,off")] = None,
+    power_control: Annotated[_Values, _values("Power control.", "on,off")] = None,
+    no_align: Annotated[bool, _off("--no-align", "As --align off.")] = False,
+    no_power_control: Annotated[
+        bool, _off("--no-power-control", "As --power-control off.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure error rates and goodput on the emulated channel, beside theory.
+
+    A setting takes a list (pnc,snc) or a range that includes its end (0:10:2).
+    After an interrupt, the same command resumes in the same --out.
+    """
+    options = {
+        "scheme": ("--scheme", scheme),
+        "modulation": ("--modulation", modulation),
+        "fec": ("--fec", fec),
+        "profile": ("--profile", profile),
+        "seed": ("--seed", seed),
+        "align": _switch("align", align, no_align),
+        "power_control": _switch("power-control", power_control, no_power_control),
+        "latency_ms": ("--latency", latency),
+        "phase_walk_deg_per_sqrt_ms": ("--phase-walk", phase_walk),
+        "phase_error_deg": ("--phase-error", phase_error),
+        "power_error_db": ("--power-error", power_error),
+        "timing_error_samples": ("--timing-error", timing_error),
+        "snr_db": ("--snr", snr),
+    }
+    settings: dict[str, Any] = {
+        key: parse_values(flag, text) for key, (flag, text) in options.items() if text is not None
+    }
+    from pnc_sdr.experiments import sweeps
+
+    if stderr.is_terminal:  # the bar takes the place of a line for each point
+        logging.getLogger(sweeps.__name__).setLevel(logging.WARNING)
+    try:
+        with share_bar("sweeping") as show:
+            result = sweeps.sweep(
+                config,
+                frames=frames,
+                errors=errors,
+                runs=runs,
+                out=out,
+                workers=workers,
+                scheduler=scheduler,
+                progress=show,
+                **settings,
+            )
+    except KeyboardInterrupt:
+        if out:
+            stderr.print("interrupted: finished points are kept, and the same command resumes.")
+        raise
+    if as_json:
+        print_json(result.as_json())
+    else:
+        _print_result(result, out)
+
+
+def _switch(name: str, values: _Values, is_off: bool) -> tuple[str, _Values]:
+    if is_off and values is not None:
+        raise BadInput(f"--{name} and --no-{name} are both given. Keep one.")
+    return f"--{name}", "off" if is_off else values
+
+
+def _print_result(result: "SweepResult", out: Path | None) -> None:
+    from pnc_sdr.experiments.sweeps import labels
+
+    axes = result.about["axes"]
+    settings = [*axes, "frames"]
+    measures = [column for column in labels.MEASURES if column != "phase_rms_deg"]
+    stdout.print(labels.caption(result.rows[0], axes))
+    # Laid out here, because rich's table cuts figures short to fit the terminal.
+    words = [labels.heading(key).rpartition(" ")[::2] for key in (*settings, *measures)]
+    lines = [*zip(*words, strict=True)] + [
+        [labels.setting_text(row[key]) for key in settings]
+        + [labels.measure_text(column, row[column]) for column in measures]
+        for row in result.rows
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        stdout.print("  ".join(map(str.rjust, line, widths)))
+    if out:
+        stdout.print(f"Figures and intervals: {one_line(str(out / 'report.html'))}")

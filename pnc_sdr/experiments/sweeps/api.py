@@ -1,0 +1,86 @@
+"""The one function behind both the Python API and `pnc-sdr sweep`."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pnc_sdr.config import Config
+from pnc_sdr.config_file import load_config
+from pnc_sdr.errors import BadInput
+from pnc_sdr.experiments import sweep_limits as limits
+from pnc_sdr.experiments.sweeps.dispatch import measure_points
+from pnc_sdr.experiments.sweeps.folder import SweepFolder
+from pnc_sdr.experiments.sweeps.mappings import Mappings, named_mappings
+from pnc_sdr.experiments.sweeps.plan import Plan, whole_number
+from pnc_sdr.experiments.sweeps.pools import open_pool
+from pnc_sdr.experiments.sweeps.result import SweepResult, outputs, software_versions
+from pnc_sdr.experiments.sweeps.rows import merge
+from pnc_sdr.experiments.sweeps.tally import Tally
+
+if TYPE_CHECKING:
+    from pnc_sdr.phy.table_one import Mapping
+
+_log = logging.getLogger(__name__)
+
+
+def sweep(
+    config: Config | str | Path | None = None,
+    *,
+    frames: int = limits.DEFAULT_FRAMES,
+    errors: int | None = None,
+    runs: int | None = None,
+    mapping: "Mapping | Mappings | None" = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+    **settings: Any,
+) -> SweepResult:
+    """Measure every combination of `settings` on the emulated channel.
+
+    Args:
+        config: A Config, or its TOML file, for whatever `settings` leave out.
+        frames: How many frames each end sends at a point.
+        errors: End a point early, once this many frames have failed.
+        runs: How many independent seeded runs share a point's frames.
+        mapping: The relay's mapping in place of Table I, or several by name to compare.
+        out: A folder for the tables, the figures and the page. The same sweep resumes there.
+        workers: How many local processes; all cores by default. 1 runs in this process.
+        scheduler: The address of a Dask scheduler, in place of local processes.
+        progress: Is called with the share done, after every run.
+        settings: Keys of [link] and [channel], each with one value or a sequence of them.
+    """
+    if workers is not None:
+        workers = whole_number("workers", workers, 1, limits.MAX_WORKERS)
+        if scheduler is not None:
+            raise BadInput("a scheduler brings its own workers. Give workers or scheduler.")
+    config = config if isinstance(config, Config) else load_config(config)
+    plan = Plan(config, settings, named_mappings(mapping), frames, runs, errors)
+    description = plan.describe()
+    folder = None if out is None else SweepFolder(Path(out), description)
+
+    count = len(plan.points)
+    points: list[list[Tally]] = [folder.load(i) if folder else [] for i in range(count)]
+    todo = [index for index in range(count) if not plan.is_finished(points[index])]
+    if len(todo) < count:
+        _log.warning(
+            "%r already holds %d of this sweep's %d points; they are not measured again",
+            *(str(out), count - len(todo), count),
+        )
+    if todo:
+        if folder:
+            folder.check_writable(todo[0])
+        with open_pool(workers, scheduler) as pool:
+            finished = measure_points(plan, todo, pool, progress)
+            for done, (index, tallies) in enumerate(finished, count - len(todo) + 1):
+                points[index] = tallies
+                if folder:
+                    folder.save(index, tallies)
+                _log.info("%d of %d points done", done, count)
+
+    rows = [merge(point.settings, runs) for point, runs in zip(plan.points, points, strict=True)]
+    result = SweepResult(rows, description | {"versions": software_versions()})
+    if folder:
+        folder.write_missing(outputs(result, title=folder.path.absolute().name))
+    return result

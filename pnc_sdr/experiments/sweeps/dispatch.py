@@ -1,0 +1,53 @@
+"""Hands runs to a pool, and merges them in order, so that no number depends on the pool."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+from pnc_sdr.experiments.sweeps.plan import Plan
+from pnc_sdr.experiments.sweeps.pools import Pool
+from pnc_sdr.experiments.sweeps.tally import Tally
+
+
+def measure_points(
+    plan: Plan, indices: Sequence[int], pool: Pool, progress: Callable[[float], None]
+) -> Iterator[tuple[int, list[Tally]]]:
+    """Each of these points with its runs, as soon as it is finished.
+
+    A run that was started past a point's error count is dropped, even if it came back first.
+    """
+    merged: dict[int, list[Tally]] = {index: [] for index in indices}  # unfinished points only
+    early: dict[tuple[int, int], Tally] = {}
+    running: dict[Future, tuple[int, int]] = {}
+
+    def wanted_runs() -> Iterator[tuple[int, int]]:
+        for index in indices:
+            for run in range(plan.runs):
+                if index not in merged:
+                    break
+                yield index, run
+
+    waiting = wanted_runs()
+    while merged:
+        for index, run in itertools.islice(waiting, max(0, pool.depth() - len(running))):
+            point = plan.points[index]
+            mapping = plan.mappings[point.settings["mapping"]]
+            future = pool.submit(_measure, point.run_config(run), plan.run_frames(run), mapping)
+            running[future] = index, run
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            index, run = running.pop(future)
+            early[index, run] = future.result()
+            while index in merged and (tally := early.pop((index, len(merged[index])), None)):
+                merged[index].append(tally)
+                if plan.is_finished(merged[index]):
+                    yield index, merged.pop(index)
+        points_left = len(merged) - sum(map(len, merged.values())) / plan.runs
+        progress(1 - points_left / len(plan.points))
+
+
+def _measure(*arguments: Any) -> Tally:
+    """Only a worker pays for loading the signal processing."""
+    from pnc_sdr.experiments.sweeps.run import measure_run
+
+    return measure_run(*arguments)

@@ -1,0 +1,172 @@
+"""A sweep's figures: one measured column each, with its intervals, and theory where it exists."""
+
+import io
+import textwrap
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pnc_sdr.experiments import theory
+from pnc_sdr.experiments.sweeps import labels
+from pnc_sdr.experiments.sweeps.rows import Row, theory_ber
+
+# Told apart with any colour vision, and by the markers in black and white.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_MARKERS = "osD^PX"
+_GREY = "0.35"
+_MOST_CURVES_NAMED = 40
+_WIDTH_INCHES, _PLOT_INCHES, _LEGEND_ROW_INCHES = 5.6, 3.7, 0.19
+_LINE_CHARACTERS = 78
+
+_Axes = Mapping[str, Sequence[Any]]
+_Legend = dict[str, Line2D]
+
+
+def draw(rows: Sequence[Row], axes: _Axes, column: str) -> Figure:
+    across = _across(axes)
+    others = [key for key in axes if key != across]
+    curves: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        curves.setdefault(tuple(row[key] for key in others), []).append(row)
+
+    figure = Figure(layout="constrained")
+    plot = figure.subplots()
+    is_rate = column.endswith(("_ber", "_fer"))
+    named: _Legend = {}
+    notes: _Legend = {}
+    references: list[tuple[list[Row], str]] = []
+    for number, curve in enumerate(curves.values()):
+        curve = [row for row in curve if row[column] is not None]
+        if not curve:
+            continue
+        colour = _COLOURS[number % len(_COLOURS)]
+        style: dict[str, Any] = {"color": colour, "marker": _MARKERS[number % len(_MARKERS)]}
+        has_theory = across == "snr_db" and curve[0].get(f"{column}_theory") is not None
+        is_joined = _is_numeric(axes.get(across, ())) and not has_theory
+        style |= {"linestyle": "-" if is_joined else "", "linewidth": 1.1, "markersize": 4}
+        notes |= _draw_curve(plot, _places(curve, across, axes), curve, column, style)
+        named[labels.describe(curve[0], others) or "measured"] = Line2D([], [], **style)
+        references.append((curve, colour))
+
+    plot.set(xlabel=labels.heading(across), ylabel=labels.heading(column))
+    if is_rate and named:
+        plot.set_yscale("log")
+        low, high = plot.get_ylim()
+        plot.set_ylim(10 ** np.floor(np.log10(low)), min(10 ** np.ceil(np.log10(high)), 1.3))
+    else:
+        plot.set_ylim(0, 1.05 * plot.get_ylim()[1])
+    if not _is_numeric(axes.get(across, ())):
+        names = [_plain(labels.setting_text(v)) for v in axes.get(across, [rows[0][across]])]
+        plot.set_xticks(range(len(names)), names)
+        plot.set_xlim(-0.5, len(names) - 0.5)
+    elif across == "snr_db":
+        for curve, colour in references:
+            notes |= _draw_theory(plot, curve, column, colour)
+    plot.grid(alpha=0.3, linewidth=0.6)
+    plot.set_title(textwrap.fill(labels.caption(rows[0], axes), 70), fontsize=9)
+    _add_legend(figure, (named if len(named) <= _MOST_CURVES_NAMED else {}) | notes)
+    return figure
+
+
+def render(figure: Figure, kind: str, dots_per_inch: int) -> bytes:
+    content = io.BytesIO()
+    # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(content, format=kind, dpi=dots_per_inch)
+    figure.set_layout_engine("none")  # the layout is half the work, and it holds for any format
+    return content.getvalue()
+
+
+def _is_numeric(values: Sequence[Any]) -> bool:
+    return bool(values) and all(isinstance(value, float) for value in values)
+
+
+def _across(axes: _Axes) -> str:
+    """The numeric setting with the most values. SNR wins a tie."""
+    return max(
+        axes,
+        key=lambda key: (_is_numeric(axes[key]), len(axes[key]), key == "snr_db"),
+        default="scheme",
+    )
+
+
+def _places(curve: Sequence[Row], across: str, axes: _Axes) -> np.ndarray:
+    values = axes.get(across, [curve[0][across]])
+    return np.array([r[across] if _is_numeric(values) else values.index(r[across]) for r in curve])
+
+
+def _draw_curve(
+    plot: Axes, places: np.ndarray, curve: Sequence[Row], column: str, style: dict[str, Any]
+) -> _Legend:
+    order = np.argsort(places)
+    table = [[row.get(column + end) for end in ("", "_low", "_high")] for row in curve]
+    scale = 1e-3 if column == "goodput_bps" else 1
+    places, (values, lows, highs) = places[order], scale * np.array(table, float)[order].T
+    # A logarithmic axis has no zero, so where no error was seen, the upper bound stands in.
+    is_bound = (values == 0) & column.endswith(("_ber", "_fer"))
+    shown = np.where(is_bound, np.nan, values)
+    plot.plot(places, shown, **style)
+    plot.errorbar(
+        places,
+        shown,
+        np.abs([shown - np.maximum(lows, shown / 100), highs - shown]),
+        fmt="none",
+        ecolor=style["color"],
+        elinewidth=0.7,
+        alpha=0.7,
+    )
+    if not is_bound.any():
+        return {}
+    bound: dict[str, Any] = {"marker": "v", "linestyle": "", "fillstyle": "none", "markersize": 5}
+    plot.plot(places[is_bound], highs[is_bound], color=style["color"], **bound)
+    return {"no error seen: 95 % bound": Line2D([], [], color=_GREY, **bound)}
+
+
+def _draw_theory(plot: Axes, curve: Sequence[Row], column: str, colour: str) -> _Legend:
+    settings, notes = curve[0], {}
+    measured_db = [row["snr_db"] for row in curve]
+    snr_db = np.linspace(min(measured_db), max(measured_db), 200)
+    is_xor = settings["scheme"] == "pnc" and column.startswith("relay")
+
+    def note(text: str, linestyle: Any) -> dict[str, Any]:
+        notes[text] = Line2D([], [], color=_GREY, linestyle=linestyle, linewidth=0.9)
+        return {"linestyle": linestyle, "linewidth": 0.9, "zorder": 1}
+
+    if (expected := theory_ber(column, settings, snr_db)) is not None:
+        plot.plot(snr_db, expected, color=colour, **note("theory: flat and aligned", "--"))
+        if is_xor or column == "end_to_end_ber":
+            one_hop = theory.hop_ber(snr_db, settings["modulation"])
+            plot.plot(snr_db, one_hop, color=_GREY, **note("theory: one hop", ":"))
+    elif is_xor and settings["fec"] != "none":
+        limit_db = theory.xor_limit_db(float(Fraction(settings["fec"])), settings["modulation"])
+        if limit_db > min(measured_db) - 3:
+            plot.axvline(limit_db, color=colour, **note("theory: limit of any code", "-."))
+    return notes
+
+
+def _add_legend(figure: Figure, entries: _Legend) -> None:
+    """Under the plot, where it hides nothing. The figure grows to hold it."""
+    texts = [_plain(textwrap.fill(text, _LINE_CHARACTERS)) for text in entries]
+    columns = max(1, min(3, _LINE_CHARACTERS // (max(map(len, texts), default=0) + 5)))
+    lines = -(-sum(text.count("\n") + 1 for text in texts) // columns)
+    figure.set_size_inches(_WIDTH_INCHES, _PLOT_INCHES + _LEGEND_ROW_INCHES * lines)
+    if entries:
+        figure.legend(
+            entries.values(),
+            texts,
+            loc="outside lower center",
+            ncols=columns,
+            fontsize=8,
+            frameon=False,
+        )
+
+
+def _plain(text: str) -> str:
+    """To matplotlib, dollars enclose a formula and a first underscore hides a label."""
+    return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))

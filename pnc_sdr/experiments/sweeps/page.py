@@ -1,0 +1,75 @@
+"""One HTML page with a sweep's figures, rows and settings. It loads nothing from anywhere."""
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any
+
+from pnc_sdr.experiments.sweeps import labels
+from pnc_sdr.experiments.sweeps.rows import Row
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white;
+       max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
+h1 { overflow-wrap: anywhere }
+.figures { display: grid; gap: 1.5rem; align-items: start;
+           grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr)) }
+img { width: 100% }
+.rows, pre { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .3rem .7rem; text-align: right; vertical-align: top;
+         border-bottom: 1px solid #ddd }
+small { display: block; color: #666; white-space: nowrap }
+"""
+
+
+def render_page(
+    title: str, rows: Sequence[Row], about: Mapping[str, Any], pictures: Mapping[str, bytes]
+) -> str:
+    """`pictures` holds a PNG for each measured column."""
+    settings = [*about["axes"], "frames", "runs"]
+    headings = "".join(f"<th>{escape(labels.heading(key))}</th>" for key in (*settings, *pictures))
+    body = "\n".join(
+        "<tr>"
+        + "".join(f"<td>{escape(labels.setting_text(row[key]))}</td>" for key in settings)
+        + "".join(f"<td>{_measure(row, column)}</td>" for column in pictures)
+        + "</tr>"
+        for row in rows
+    )
+    images = "\n".join(
+        f'<img alt="{labels.heading(column)}" '
+        f'src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+        for column, png in pictures.items()
+    )
+    return f"""<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(title)}: a pnc-sdr sweep</title>
+<style>{_STYLE}</style>
+<h1>{escape(title)}</h1>
+<p>{escape(labels.caption(rows[0], about["axes"]))}. No radio was used.
+Bars and ranges are 95 % confidence intervals, from the scatter between independent runs.
+A missed frame counts as an error, with half of its bits wrong.</p>
+<div class="figures">
+{images}
+</div>
+<h2>Points</h2>
+<div class="rows"><table>
+<tr>{headings}</tr>
+{body}
+</table></div>
+<h2>Settings</h2>
+<details><summary>pnc-sdr {about["pnc_sdr_version"]}, seed {about["seed"]}</summary>
+<pre>{escape(json.dumps(about, indent=2, ensure_ascii=False))}</pre>
+</details>
+</html>
+"""
+
+
+def _measure(row: Row, column: str) -> str:
+    value, low, high = (
+        labels.measure_text(column, row.get(column + end)) for end in ("", "_low", "_high")
+    )
+    return value if row.get(f"{column}_low") is None else f"{value}<small>{low} to {high}</small>"

@@ -1,0 +1,164 @@
+"""What a sweep will measure: its points, the seeded runs of each, and when a point is done."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pnc_sdr import __version__
+from pnc_sdr.config import Config
+from pnc_sdr.config_file import as_understood, with_options
+from pnc_sdr.errors import BadInput
+from pnc_sdr.experiments import sweep_limits as limits
+from pnc_sdr.experiments.sweeps.mappings import Mappings, fingerprint
+from pnc_sdr.experiments.sweeps.tally import Tally
+
+FORMAT_VERSION = 1
+# Every row has these, swept or not.
+_USUAL_SETTINGS = (
+    "scheme",
+    "modulation",
+    "fec",
+    "profile",
+    "snr_db",
+    "seed",
+    "align",
+    "power_control",
+    "phase_error_deg",
+    "power_error_db",
+    "timing_error_samples",
+    "phase_walk_deg_per_sqrt_ms",
+    "latency_ms",
+)
+
+
+@dataclass(frozen=True)
+class Point:
+    config: Config
+    settings: dict[str, Any]  # the first columns of its row
+
+    def run_config(self, run: int) -> Config:
+        """Every point has the same seeds, so a curve compares settings on the same channels."""
+        if run == 0:
+            return self.config
+        # Below 2**53, which any JSON reader keeps exact.
+        seed = int(np.random.default_rng([self.config.channel.seed, run]).integers(2**53))
+        return with_options(self.config, seed=seed)
+
+
+class Plan:
+    def __init__(
+        self,
+        config: Config,
+        settings: dict[str, Any],
+        mappings: Mappings,
+        frames: int,
+        runs: int | None,
+        errors: int | None,
+    ) -> None:
+        self.frames = whole_number("frames", frames, 1, limits.MAX_FRAMES)
+        self.errors = None if errors is None else whole_number("errors", errors, 1, 10**9)
+        if runs is None:
+            runs = math.ceil(self.frames / limits.USUAL_RUN_FRAMES)
+            runs = min(max(runs, limits.FEWEST_USUAL_RUNS), self.frames)
+        fewest_runs = math.ceil(self.frames / limits.MAX_RUN_FRAMES)
+        self.runs = whole_number("runs", runs, fewest_runs, self.frames)
+        self.mappings = mappings
+
+        given = {key: _values(key, value) for key, value in settings.items() if value is not None}
+        _check_size(math.prod(map(len, given.values())) * len(mappings))
+        self._base = with_options(config, **{key: values[0] for key, values in given.items()})
+        axes = {key: _understood(self._base, key, values) for key, values in given.items()}
+        # SNR goes last, so that the rows of one curve are together.
+        order = sorted(axes, key=lambda key: key == "snr_db")
+        self.points = [
+            _point(self._base, name, {key: v for key, (v, _) in zip(order, chosen, strict=True)})
+            for name in mappings
+            for chosen in itertools.product(*(axes[key] for key in order))
+        ]
+        shown = {"mapping": list(mappings)} | {key: [v for _, v in axes[key]] for key in order}
+        self.axes = {key: values for key, values in shown.items() if len(values) > 1}
+
+    def run_frames(self, run: int) -> int:
+        return self.frames // self.runs + (run < self.frames % self.runs)
+
+    def is_finished(self, tallies: Sequence[Tally]) -> bool:
+        """Given a point's first runs, in order. One bad draw alone never ends a point."""
+        if len(tallies) >= self.runs:
+            return True
+        if self.errors is None or len(tallies) < limits.FEWEST_USUAL_RUNS:
+            return False
+        at_relay = sum((tally.relay or tally.end_to_end).wrong_frames for tally in tallies)
+        return min(at_relay, sum(tally.end_to_end.wrong_frames for tally in tallies)) >= self.errors
+
+    def describe(self) -> dict[str, Any]:
+        """All that the numbers depend on, ready for JSON. The config is the first point's."""
+        modulations = {point.config.link.modulation for point in self.points}
+        return {
+            "sweep_version": FORMAT_VERSION,
+            "pnc_sdr_version": __version__,
+            "emulated": True,
+            "seed": self._base.channel.seed,
+            "frames": self.frames,
+            "runs": self.runs,
+            "errors": self.errors,
+            "axes": self.axes,
+            "mappings": {n: fingerprint(n, m, modulations) for n, m in self.mappings.items()},
+            "config": as_understood(self._base),
+        }
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, numbers.Real) and low <= float(value) <= high and value % 1 == 0:
+        return int(float(value))
+    raise BadInput(f"{name} cannot be {value!r:.60}: use a whole number from {low} to {high}.")
+
+
+def _check_size(points: int) -> None:
+    if points > limits.MAX_POINTS:
+        raise BadInput(
+            f"this sweep has over {limits.MAX_POINTS} points, which is the limit. "
+            "Use fewer values, or split it."
+        )
+
+
+def _values(key: str, given: Any) -> list[Any]:
+    given = given.tolist() if isinstance(given, np.ndarray) and given.ndim == 0 else given
+    is_one = isinstance(given, str | dict) or not isinstance(given, Iterable)
+    values = [given] if is_one else list(itertools.islice(given, limits.MAX_POINTS + 1))
+    if not values:
+        raise BadInput(f"{key} has no values. Give one or more.")
+    return [value.item() if isinstance(value, np.generic) else value for value in values]
+
+
+def _understood(base: Config, key: str, values: list[Any]) -> list[tuple[Any, Any]]:
+    """Each distinct value, as given and as a row shows it."""
+    distinct: dict[Any, Any] = {}
+    for value in values:
+        settings = _flat(with_options(base, **{key: value}))
+        if value is None or key not in settings:
+            raise BadInput(
+                f"{key} cannot be swept over {value!r:.60}. Sweep a number, name or switch of "
+                "[link] or [channel], and put the rest in the config."
+            )
+        distinct.setdefault(settings[key], value)
+    return [(value, shown) for shown, value in distinct.items()]
+
+
+def _point(base: Config, mapping: str, changes: dict[str, Any]) -> Point:
+    config = with_options(base, **changes)
+    settings = _flat(config)
+    columns = {key: settings[key] for key in (*_USUAL_SETTINGS, *changes)}
+    return Point(config, columns | {"mapping": mapping})
+
+
+def _flat(config: Config) -> dict[str, Any]:
+    sections = as_understood(config)
+    settings = sections["link"] | sections["channel"]
+    return {
+        key: value for key, value in settings.items() if not isinstance(value, dict | list | tuple)
+    }

@@ -1,0 +1,111 @@
+"""Where runs are computed: in this process, in local worker processes, or on a Dask cluster."""
+
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+from pnc_sdr import __version__
+from pnc_sdr.errors import BadInput, JobFailed
+
+_CLUSTER_WAIT_S = 10
+_IDLE_WORKER_S = 10  # so that the workers of a killed sweep go too
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+_RESUME = "then run the same sweep again to resume it."
+
+
+@dataclass(frozen=True)
+class Pool:
+    submit: Callable[..., Future]
+    depth: Callable[[], int]  # how many runs to have submitted, so that no worker waits
+
+
+def open_pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
+    if scheduler is not None:
+        return _cluster(scheduler)
+    if workers == 1:
+        return nullcontext(Pool(_run_here, lambda: 1))
+    return _processes(workers)
+
+
+def _run_here(function: Callable[..., Any], *arguments: Any) -> Future:
+    future: Future = Future()
+    future.set_result(function(*arguments))
+    return future
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches every process of the terminal. Only the first should answer it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _processes(workers: int | None) -> Iterator[Pool]:
+    """loky sends a notebook's functions by value, and a script needs no __main__ guard."""
+    import loky
+
+    count = workers or loky.cpu_count()
+    executor = loky.ProcessPoolExecutor(
+        count, timeout=_IDLE_WORKER_S, initializer=_ignore_interrupts, env=_ONE_THREAD
+    )
+    try:
+        yield Pool(executor.submit, lambda: 2 * count)
+    except BrokenExecutor as error:
+        raise JobFailed(
+            f"a worker died, perhaps for lack of memory. Use fewer workers, {_RESUME}"
+        ) from error
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Pool]:
+    try:
+        import distributed
+    except ImportError:
+        raise BadInput("a scheduler needs Dask: pip install 'pnc-sdr[cluster]'.") from None
+    try:
+        client = distributed.Client(address, timeout=_CLUSTER_WAIT_S, set_as_default=False)
+    except ValueError:
+        raise BadInput(f"{address!r} is no scheduler's address. Write tcp://HOST:8786.") from None
+    except OSError:
+        raise JobFailed(
+            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`."
+        ) from None
+    with client:
+        _check_workers(client, address)
+        try:
+            # Asked each time, because a cluster may grow.
+            yield Pool(
+                client.get_executor(pure=False).submit,
+                lambda: 2 * max(1, sum(client.nthreads().values())),
+            )
+        except (OSError, CancelledError, distributed.KilledWorker) as error:
+            raise JobFailed(f"the cluster at {address} failed. Restart it, {_RESUME}") from error
+
+
+def _check_workers(client: Any, address: str) -> None:
+    def installed_version() -> str | None:
+        """Nested, so that it travels by value to a worker that lacks the package."""
+        try:
+            import pnc_sdr
+        except ImportError:
+            return None
+        return pnc_sdr.__version__
+
+    from distributed import TimeoutError as WaitedTooLong
+
+    try:
+        client.wait_for_workers(1, timeout=_CLUSTER_WAIT_S)
+    except WaitedTooLong:
+        raise JobFailed(
+            f"the scheduler has no workers. Start some with `dask worker {address}`."
+        ) from None
+    for worker, version in client.run(installed_version).items():
+        if version != __version__:
+            raise BadInput(
+                f"the worker at {worker} has {f'pnc-sdr {version}' if version else 'no pnc-sdr'}. "
+                f"Install version {__version__} there."
+            )
