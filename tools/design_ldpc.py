@@ -5,21 +5,23 @@ choice, none of length 6. The matrices are part of the air interface, so this is
 how they were made, not a build step.
 """
 
-import itertools
 import random
 
 LIFTING = 192
 INFORMATION_DEGREES = {"1/2": [9] * 3 + [4] + [3] * 8, "3/4": [6] * 4 + [4] * 4 + [3] * 10}
 
 
-def parity_part(rows, first):
+Shifts = dict[tuple[int, int], int]  # by row and column
+
+
+def parity_part(rows: int, first: int) -> Shifts:
     shifts = {(0, first): 1, (rows // 2, first): 0, (rows - 1, first): 1}
     for row in range(rows - 1):
         shifts[row, first + 1 + row] = shifts[row + 1, first + 1 + row] = 0
     return shifts
 
 
-def cycle_counts(shifts, row, column):
+def cycle_counts(shifts: Shifts, row: int, column: int) -> list[int]:
     """For each shift of a new edge, a cost: 1000 for each 4-cycle, 1 for each 6-cycle."""
     costs = [0] * LIFTING
     paths = [(row, 0)]
@@ -36,7 +38,7 @@ def cycle_counts(shifts, row, column):
     return costs
 
 
-def design(degrees, generator):
+def design(degrees: list[int], generator: random.Random) -> list[list[int | str]]:
     rows = 24 - len(degrees)
     shifts = parity_part(rows, len(degrees))
     for column, degree in enumerate(degrees):
@@ -45,10 +47,7 @@ def design(degrees, generator):
             costs = cycle_counts(shifts, row, column)
             best = [shift for shift, cost in enumerate(costs) if cost == min(costs)]
             shifts[row, column] = generator.choice(best)
-    return [
-        [shifts.get(cell, "-") for cell in itertools.product([row], range(24))]
-        for row in range(rows)
-    ]
+    return [[shifts.get((row, column), "-") for column in range(24)] for row in range(rows)]
 
 
 if __name__ == "__main__":

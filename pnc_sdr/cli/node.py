@@ -25,10 +25,14 @@ def node(
         Path | None, typer.Option(metavar="FILE", help="Where the other end's file goes.")
     ] = None,
     record: RecordFolder = None,
+    tun: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Carry this interface's IP packets instead.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run one node, on the radio that the config names. Nodes may start in any order."""
     from pnc_sdr.endpoints.file import FileEndpoint
+    from pnc_sdr.endpoints.tun import TunEndpoint
     from pnc_sdr.link.station import Station
     from pnc_sdr.testbed.nodes import NodeJob, run_node
     from pnc_sdr.testbed.report import node_report
@@ -37,11 +41,12 @@ def node(
 
     name = name.lower()
     is_relay = Station(config, name).is_relay
-    if is_relay and (send or receive):
+    if is_relay and (send or receive or tun):
         raise BadInput("the relay has no data of its own. Give these options to n1 and n3.")
-    if not (is_relay or send or receive):
-        raise BadInput(f"{name} has nothing to do. Give it --send FILE, --receive FILE or both.")
-    open_endpoint = None if is_relay else partial(FileEndpoint, send, receive)
+    if not is_relay and bool(tun) == bool(send or receive):
+        raise BadInput(f"give {name} either files (--send FILE, --receive FILE) or --tun NAME.")
+    open_endpoint = partial(TunEndpoint, tun) if tun else partial(FileEndpoint, send, receive)
+    open_endpoint = None if is_relay else open_endpoint
     job = NodeJob(config, name, open_endpoint, record=record)
     warm_up(config)
     stderr.print(f"{name}: starting on {one_line(config.node(name).radio)}")
@@ -53,7 +58,7 @@ def node(
     try:
         with StopRequest() as is_stopped, share_bar("receiving") as show_share:
             report = node_report(config, name, run_node(job, is_stopped, show))
-        if not is_relay and not report["complete"]:
+        if not (is_relay or tun or report["complete"]):
             raise JobFailed(f"{name} was stopped before the files had arrived.", report)
     except JobFailed as error:
         if as_json:

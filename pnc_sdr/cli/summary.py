@@ -32,7 +32,11 @@ def print_report(report: dict[str, Any], as_json: bool, *more: tuple[str, str]) 
 
 def _rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     nodes = report.get("nodes") or {report["node"]: report}
-    yield "complete", "yes" if report["complete"] else "no"
+    if "packets_sent" in report:
+        for outcome in ("sent", "received", "dropped"):
+            yield f"packets {outcome}", str(report[f"packets_{outcome}"])
+    else:
+        yield "complete", "yes" if report["complete"] else "no"
     yield "link", f"{report['scheme']}, {report['modulation']}, fec {report['fec']}"
     yield "radios", ", ".join(f"{name} {node['radio']}" for name, node in nodes.items())
     if channel := report.get("emulator"):

@@ -22,10 +22,14 @@ class AlignmentMeter:
     def __init__(self, link: LinkConfig) -> None:
         self._frame = FrameFormat(link.scheme, link.modulation, link.fec)
         self._steps: list[tuple[int, Samples | None, Samples | None]] = []
-        self._bursts = 0
-        self._phase_sum_deg2 = self._amplitude_sum_db2 = 0.0
+        self.reset()
         # (time in s, phase rms in degrees, amplitude rms in dB) of the first bursts
         self.trace: list[tuple[float, float, float]] = []
+
+    def reset(self) -> None:
+        """Start the figures afresh."""
+        self._bursts = 0
+        self._phase_sum_deg2 = self._amplitude_sum_db2 = 0.0
 
     def observe(
         self, time_s: float, count: int, from_n1: Samples | None, from_n3: Samples | None

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 from pnc_sdr.config import END_NAMES, NODE_NAMES, Config
 from pnc_sdr.emulator.channel import Channel, Interference
-from pnc_sdr.link.chains import end_chain, relay_chain
+from pnc_sdr.link.chains import Chain, end_chain, relay_chain
 from pnc_sdr.link.station import Stage, Station
 from pnc_sdr.phy import table_one
 from pnc_sdr.phy.kernels import Samples
@@ -27,10 +27,20 @@ class Simulation:
     ) -> None:
         self.config = config
         self.channel = Channel(config, interference)
-        stations = {name: Station(config, name) for name in NODE_NAMES}
-        self.chains = {n: end_chain(stations[n], traffic[n](stations[n])) for n in END_NAMES}
-        self.chains["n2"] = relay_chain(stations["n2"], mapping)
-        self.finished: set[str] = set()
+        self._traffic, self._mapping = traffic, mapping
+        self.chains: dict[str, Chain] = {}
+        self.finished: set[str] = set()  # nodes in here neither hear nor send
+        for name in NODE_NAMES:
+            self.start(name)
+
+    def start(self, name: str) -> None:
+        """Give a node a fresh chain, as if its program had just been started."""
+        station = Station(self.config, name)
+        self.finished.discard(name)
+        if station.is_relay:
+            self.chains[name] = relay_chain(station, self._mapping)
+        else:
+            self.chains[name] = end_chain(station, self._traffic[name](station))
 
     @property
     def time_s(self) -> float:

@@ -1,0 +1,58 @@
+"""pnc-sdr bench"""
+
+from typing import Annotated
+
+import typer
+
+from pnc_sdr.cli.output import JsonFlag, print_json, print_table, share_bar, stderr, stdout
+
+_LABELS = {
+    "stock_ofdm_rx": "stock ofdm_rx",
+    "relay": "relay, BPSK 1/2",
+    "relay_qpsk": "relay, QPSK 3/4 at its limit",
+    "end": "end, BPSK 1/2",
+}
+
+
+def bench(
+    rounds: Annotated[int, typer.Option(min=1, max=100, help="Runs of each flowgraph.")] = 5,
+    seconds: Annotated[float, typer.Option(min=1, max=60, help="Air time in each run.")] = 6,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure the sample rate that this host sustains, beside stock GNU Radio."""
+    from pnc_sdr.experiments.bench.run import run_bench
+
+    stderr.print("Measuring. Leave the machine idle until this ends.")
+    with share_bar("measuring") as show:
+        result = run_bench(rounds, seconds, show)
+    if as_json:
+        print_json(result)
+        return
+    print_table(
+        (
+            (
+                _LABELS[name],
+                _with_spread(figures["msps_per_cpu"]),
+                f"{figures['msps_per_cpu']['median'] / result['stock_ofdm_rx_msps_per_cpu']:.1f} ×",
+                _with_spread(figures["msps_per_wall"]),
+                f"{100 * figures['frame_error_rate']:.1f} %",
+            )
+            for name, figures in result["flowgraphs"].items()
+        ),
+        ("median (range)", "MS/CPU-s", "of stock", "MS/wall s", "lost"),
+    )
+    stdout.print()
+    shares = result["relay_stage_shares"].items()
+    print_table(
+        ((stage, f"{100 * share:.0f} %") for stage, share in shares), ("relay stage", "CPU")
+    )
+    host = result["host"]
+    stdout.print(
+        f"\nThe whole emulated testbed runs at {_with_spread(result['testbed'])} × real time.\n"
+        f"One node on this host ({host['cpu']}, {host['cores']} cores) sustains about "
+        f"{result['sustained_msps']:.1f} MS/s, with half its time to spare."
+    )
+
+
+def _with_spread(values: dict[str, float]) -> str:
+    return f"{values['median']:.1f} ({values['least']:.1f}-{values['most']:.1f})"

@@ -1,0 +1,1 @@
+"""What this host sustains, beside stock GNU Radio. docs/performance.md gives the method."""
