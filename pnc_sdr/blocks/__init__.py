@@ -11,13 +11,16 @@ require_gnuradio()
 from pnc_sdr.blocks.base import StageBlock
 from pnc_sdr.blocks.end import Arq, EndScheduler, PhaseAligner, PowerControl
 from pnc_sdr.blocks.frame_sync import FrameSync
-from pnc_sdr.blocks.monitor import Monitor
+from pnc_sdr.blocks.monitor import GoodputMeter, Monitor
 from pnc_sdr.blocks.node import Node
 from pnc_sdr.blocks.radio import RadioSink, RadioSource
 from pnc_sdr.blocks.receive import ChannelEstimator, Decoder, Demapper
+from pnc_sdr.blocks.recorder import Recorder
 from pnc_sdr.blocks.relay import PowerBalance, RelayScheduler
+from pnc_sdr.blocks.table_one import TableOneDemap, TableOneMap
 from pnc_sdr.blocks.transmit import Encoder, Mapper, Modulator
 from pnc_sdr.endpoints.file import FileEndpoint
+from pnc_sdr.endpoints.pattern import PatternEndpoint
 
 __all__ = [
     "Arq",
@@ -28,15 +31,20 @@ __all__ = [
     "EndScheduler",
     "FileEndpoint",
     "FrameSync",
+    "GoodputMeter",
     "Mapper",
     "Modulator",
     "Monitor",
     "Node",
+    "PatternEndpoint",
     "PhaseAligner",
     "PowerBalance",
     "PowerControl",
     "RadioSink",
     "RadioSource",
+    "Recorder",
     "RelayScheduler",
     "StageBlock",
+    "TableOneDemap",
+    "TableOneMap",
 ]

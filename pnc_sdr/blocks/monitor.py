@@ -1,27 +1,123 @@
-"""A tap on the relay's channel estimator, for pictures of the collision."""
+"""Taps that turn a node's messages into PDUs for the QT GUI sinks. They change nothing."""
+
+import math
+from collections import deque
 
 import numpy as np
+import pmt
 
-from pnc_sdr.blocks.base import MessageBlock
+from pnc_sdr.blocks.base import OUT, MessageBlock
 from pnc_sdr.blocks.node import Node
-from pnc_sdr.link.messages import Reception
+from pnc_sdr.blocks.pdu import Pmt, to_vector
+from pnc_sdr.errors import BadInput
+from pnc_sdr.link.messages import Reception, Transmission
+from pnc_sdr.link.tracking import wrap
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.phy.waveform import BOTH_ENDS
 
+DEFAULT_INTERVAL_S = 0.1
+DEFAULT_POINTS = 100
+_CONSTELLATION, _PHASE, _POWER = map(
+    pmt.intern, ("constellation", "phase_error_deg", "power_error_db")
+)
+
+
+def _pdu(vector: np.ndarray) -> Pmt:
+    return pmt.cons(pmt.make_dict(), to_vector(vector))
+
+
+class _Trace:
+    """The latest values, oldest first, so that a time sink shows them as a scrolling plot."""
+
+    def __init__(self, points: int) -> None:
+        if points < 2:
+            raise BadInput(f"a trace cannot have {points} points: use 2 or more.")
+        self._values = deque([0.0] * points, maxlen=points)
+
+    def with_value(self, value: float) -> Pmt:
+        self._values.append(value)
+        return _pdu(np.array(self._values, np.float32))
+
+
+class _Intervals:
+    """Cuts a node's air time into intervals."""
+
+    def __init__(self, node: Node, interval_s: float) -> None:
+        if not interval_s > 0:
+            raise BadInput(f"interval_s cannot be {interval_s}: use a time above 0.")
+        self._samples = interval_s * node.config.link.sample_rate_hz
+        self._index: float | None = None
+
+    def has_turned(self, now: int) -> bool:
+        previous, self._index = self._index, now // self._samples
+        return previous not in (None, self._index)
+
 
 class Monitor(MessageBlock):
-    def __init__(self, node: Node) -> None:
+    """What the relay's channel estimator sees: its own estimates, never the emulator's truth."""
+
+    def __init__(
+        self, node: Node, interval_s: float = DEFAULT_INTERVAL_S, points: int = DEFAULT_POINTS
+    ) -> None:
+        node.check_role(self, is_relay=True)
         MessageBlock.__init__(self, node, Reception)
+        self._intervals = _Intervals(node, interval_s)
+        self._traces = {_PHASE: _Trace(points), _POWER: _Trace(points)}
+        self._errors: list[tuple[float, float]] = []  # in the order of the traces
         self._latest: Reception | None = None
+        for port in (_CONSTELLATION, *self._traces):
+            self.message_port_register_out(port)
 
     def handle(self, rx: Reception) -> None:
-        if rx.senders == BOTH_ENDS:
+        if rx.senders == BOTH_ENDS and rx.arrival and rx.second_arrival:
+            phase_rad = wrap(rx.arrival.phase_rad - rx.second_arrival.phase_rad)
+            power_db = rx.arrival.gain_db - rx.second_arrival.gain_db
+            self._errors.append((math.degrees(phase_rad), power_db))
+        if rx.senders == BOTH_ENDS or (rx.senders and not self.node.station.frame.is_joint):
             self._latest = rx
+        if self._intervals.has_turned(rx.now):
+            self._publish()
 
     def constellation(self) -> Samples:
-        """The latest collision's payload cells, against the stronger end's gain."""
+        """The latest uplink's payload cells, against the stronger end's gain."""
         rx = self._latest
-        if rx is None or rx.cells is None or rx.gains is None or rx.second_gains is None:
+        if rx is None or rx.cells is None:
             return np.empty(0, np.complex64)
-        stronger = max(rx.gains, rx.second_gains, key=lambda gains: float(np.linalg.norm(gains)))
-        return (rx.cells / stronger)[self.node.station.frame.protected_cells(BOTH_ENDS) :]
+        heard = [gains for gains in (rx.gains, rx.second_gains) if gains is not None]
+        stronger = max(heard, key=lambda gains: float(np.linalg.norm(gains)))
+        return (rx.cells / stronger)[self.node.station.frame.protected_cells(rx.senders) :]
+
+    def _publish(self) -> None:
+        if self._latest:
+            self.message_port_pub(_CONSTELLATION, _pdu(self.constellation()))
+        if self._errors:
+            rms = np.sqrt(np.mean(np.square(self._errors), axis=0))
+            self._errors = []
+            for (port, trace), value in zip(self._traces.items(), rms, strict=True):
+                self.message_port_pub(port, trace.with_value(value))
+
+
+class GoodputMeter(MessageBlock):
+    """The payload that one end is delivered, in kbit/s of air time."""
+
+    def __init__(
+        self, node: Node, interval_s: float = DEFAULT_INTERVAL_S, points: int = DEFAULT_POINTS
+    ) -> None:
+        node.check_role(self, is_relay=False)
+        MessageBlock.__init__(self, node, Transmission)
+        self._intervals = _Intervals(node, interval_s)
+        self._trace = _Trace(points)
+        self._mark: tuple[int, int] | None = None  # the interval's start, and the bytes by then
+        self.message_port_register_out(OUT)
+
+    def handle(self, tx: Transmission) -> None:
+        has_turned = self._intervals.has_turned(tx.now)
+        if self._mark and not has_turned:
+            return
+        received = self.node.figures().get("bytes_received", 0)
+        if self._mark:
+            then, received_then = self._mark
+            bits = 8 * max(received - received_then, 0)  # a restarted peer counts from zero
+            kbit_per_s = bits / self.node.station.seconds(tx.now - then) / 1000
+            self.message_port_pub(OUT, self._trace.with_value(kbit_per_s))
+        self._mark = (tx.now, received)

@@ -1,0 +1,46 @@
+id: pnc_arq
+label: PNC XOR and ARQ
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: end
+-   id: endpoint
+    label: Endpoint
+    dtype: raw
+    default: traffic
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ node in ('n1', 'n3') }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.Arq(${node}, ${endpoint})
+
+documentation: |-
+    XORs each broadcast with this end's own frame, which leaves the other end's. It fills each
+    uplink, and repeats what was lost.
+
+    Inputs:
+    - in: Transmissions from the end scheduler.
+
+    Outputs:
+    - out: Transmissions. The vector is the payload to send (bytes).
+
+    Parameters:
+    - Node: The Id of an end's PNC Node block.
+    - Endpoint: The Id of a File, Pattern or TUN Endpoint block.
+
+file_format: 1

@@ -1,0 +1,49 @@
+id: pnc_demapper
+label: PNC Demapper
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: relay
+-   id: mapping
+    label: Mapping
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if mapping is None else 'none' }
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ node in ('n1', 'n2', 'n3') }
+- ${ mapping is None or callable(mapping) }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.Demapper(${node}, ${mapping})
+
+documentation: |-
+    Cells to soft bits. A collision goes straight to the XOR of the ends' bits, by Table I with
+    both estimated channels.
+
+    Inputs:
+    - in: Receptions from the channel estimator.
+
+    Outputs:
+    - out: Receptions. The vector is the log-likelihood ratios (float).
+
+    Parameters:
+    - Node: The Id of a PNC Node block.
+    - Mapping: None for Table I, or your function of (cells, gain_1, gain_3, noise_power,
+      bits_per_symbol) that gives log(P(0) / P(1)) for each XOR bit.
+
+file_format: 1

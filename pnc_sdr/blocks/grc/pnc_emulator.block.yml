@@ -1,0 +1,54 @@
+id: pnc_emulator
+label: PNC Emulator
+category: '[PNC]'
+flags: [python, show_id, not_dsp, disable_bypass]
+
+parameters:
+-   id: settings
+    label: Settings
+    dtype: raw
+    default: program
+-   id: profile
+    label: Profile
+    dtype: string
+    default: "''"
+    options: ["''", "'ideal'", "'usrp'", "'pluto'"]
+    option_labels: [From config, ideal, usrp, pluto]
+-   id: snr_db
+    label: SNR (dB)
+    dtype: raw
+    default: 'None'
+-   id: seed
+    label: Seed
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if seed is None else 'none' }
+
+value: ${ id }
+
+asserts:
+- ${ profile in ('', 'ideal', 'usrp', 'pluto') }
+- ${ snr_db is None or -40 <= snr_db <= 60 }
+- ${ seed is None or seed >= 0 }
+
+templates:
+    imports: |-
+        from pnc_sdr.testbed.local_emulator import LocalEmulator
+    var_make: >-
+        self.${id} = ${id} = LocalEmulator(${settings}.config, ${profile}, ${snr_db}, ${seed})
+    callbacks:
+    - set_snr_db(${snr_db})
+
+documentation: |-
+    The emulated channel, inside this program and on a free loopback port, for a flowgraph that
+    holds all three nodes. Give its Id to each PNC Node as Settings. The nodes still hear each
+    other only through their radios.
+
+    Parameters:
+    - Settings: The Id of the PNC Program block.
+    - Profile: The impairments: ideal, usrp or pluto.
+    - SNR (dB): Es/N0 on the weaker path, from -40 to 60 dB, or None for the config's. It may
+      change while running.
+    - Seed: Draws the crystals, the paths and the noise. None for the config's.
+
+file_format: 1

@@ -1,0 +1,66 @@
+id: pnc_end_node
+label: PNC End Node
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: end
+-   id: endpoint
+    label: Endpoint
+    dtype: raw
+    default: traffic
+-   id: align
+    label: Align
+    dtype: raw
+    default: 'None'
+    options: ['None', 'True', 'False']
+    option_labels: [From config, 'On', 'Off']
+-   id: power_control
+    label: Power Control
+    dtype: raw
+    default: 'None'
+    options: ['None', 'True', 'False']
+    option_labels: [From config, 'On', 'Off']
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ node in ('n1', 'n3') }
+- ${ align in (None, True, False) }
+- ${ power_control in (None, True, False) }
+
+templates:
+    imports: |-
+        from pnc_sdr.testbed import whole_nodes
+    make: whole_nodes.EndNode(${node}, ${endpoint}, ${align}, ${power_control})
+    callbacks:
+    - set_align(${align})
+    - set_power_control(${power_control})
+
+documentation: |-
+    An end's whole chain, from frame sync to the modulator, as end_node.grc draws it.
+
+    Inputs:
+    - in: The received samples, with rx_time tags.
+
+    Outputs:
+    - out: Transmissions for the radio sink.
+
+    Parameters:
+    - Node: The Id of an end's PNC Node block.
+    - Endpoint: The Id of a File, Pattern or TUN Endpoint block.
+    - Align: Carrier-phase alignment: True, False, or None for the config's. It may change while
+      running.
+    - Power Control: Power control: True, False, or None for the config's. It may change while
+      running.
+
+file_format: 1

@@ -1,0 +1,35 @@
+id: pnc_file_endpoint
+label: PNC File Endpoint
+category: '[PNC]'
+flags: [python, show_id, not_dsp, disable_bypass]
+
+parameters:
+-   id: send
+    label: Send
+    dtype: file_open
+    default: "''"
+-   id: receive
+    label: Receive
+    dtype: file_save
+    default: "''"
+
+value: ${ id }
+
+asserts:
+- ${ not send or send != receive }
+
+templates:
+    imports: |-
+        from pnc_sdr.cli import program as pnc_program
+    var_make: self.${id} = ${id} = pnc_program.file_endpoint(${send}, ${receive})
+
+documentation: |-
+    An end's data: one file each way. The received file takes its name only when its checksum has
+    passed.
+
+    Parameters:
+    - Send: The file to send. If empty, the other end gets an empty file.
+    - Receive: Where the other end's file goes. It must not exist. If empty, the file is checked
+      and dropped.
+
+file_format: 1

@@ -1,0 +1,49 @@
+id: pnc_frame_sync
+label: PNC Frame Sync
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: relay
+-   id: threshold
+    label: Threshold
+    dtype: real
+    default: '0.2'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ node in ('n1', 'n2', 'n3') }
+- ${ 0 < threshold < 1 }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.FrameSync(${node}, ${threshold})
+
+documentation: |-
+    Finds bursts and their carrier offset. It is also the node's clock: where no burst comes, it
+    sends a message with no senders.
+
+    Inputs:
+    - in: The received samples. Time comes from rx_time tags, or counts from zero.
+
+    Outputs:
+    - out: Receptions. The vector is the burst's samples (complex).
+
+    Parameters:
+    - Node: The Id of a PNC Node block.
+    - Threshold: The normalised preamble correlation that starts a closer look, from 0 to 1. Lower
+      finds weaker bursts, and costs more CPU.
+
+file_format: 1

@@ -1,0 +1,54 @@
+id: pnc_goodput_meter
+label: PNC Goodput Meter
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: end
+-   id: interval_s
+    label: Interval (s)
+    dtype: real
+    default: '0.1'
+-   id: points
+    label: Points
+    dtype: int
+    default: '100'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ node in ('n1', 'n3') }
+- ${ interval_s > 0 }
+- ${ points >= 2 }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.GoodputMeter(${node}, ${interval_s}, ${points})
+
+documentation: |-
+    The payload that a File or Pattern Endpoint is delivered, over air time. That is one
+    direction; the report's goodput is the sum of both.
+
+    Inputs:
+    - in: Any of this end's transmissions, which only tell the time.
+
+    Outputs:
+    - out: A trace in kbit/s (float), for a QT GUI Time Sink in its message mode.
+
+    Parameters:
+    - Node: The Id of an end's PNC Node block.
+    - Interval (s): The air time from one output to the next.
+    - Points: How many intervals a trace holds, the oldest first.
+
+file_format: 1

@@ -1,0 +1,40 @@
+id: pnc_mapper
+label: PNC Mapper
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: relay
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ node in ('n1', 'n2', 'n3') }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.Mapper(${node})
+
+documentation: |-
+    Bits to cells by Table I. At the relay, this is the remapper.
+
+    Inputs:
+    - in: Transmissions from the encoder.
+
+    Outputs:
+    - out: Transmissions. The vector is the data cells (complex).
+
+    Parameters:
+    - Node: The Id of a PNC Node block.
+
+file_format: 1

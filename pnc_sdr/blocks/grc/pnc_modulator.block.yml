@@ -1,0 +1,40 @@
+id: pnc_modulator
+label: PNC Modulator
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: relay
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ node in ('n1', 'n2', 'n3') }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.Modulator(${node})
+
+documentation: |-
+    Cells to an OFDM burst, with training, pilots and the precoding that the loops asked for.
+
+    Inputs:
+    - in: Transmissions from the mapper or from power control.
+
+    Outputs:
+    - out: Transmissions. The vector is the burst's samples (complex).
+
+    Parameters:
+    - Node: The Id of a PNC Node block.
+
+file_format: 1

@@ -1,0 +1,63 @@
+id: pnc_monitor
+label: PNC Monitor
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: relay
+-   id: interval_s
+    label: Interval (s)
+    dtype: real
+    default: '0.1'
+-   id: points
+    label: Points
+    dtype: int
+    default: '100'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: constellation
+    optional: true
+-   domain: message
+    id: phase_error_deg
+    optional: true
+-   domain: message
+    id: power_error_db
+    optional: true
+
+asserts:
+- ${ node == 'n2' }
+- ${ interval_s > 0 }
+- ${ points >= 2 }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.Monitor(${node}, ${interval_s}, ${points})
+
+documentation: |-
+    What the relay measures, as PDUs for QT GUI sinks in their message mode. The two errors are N1
+    against N3, so they exist only in the schemes that collide: pnc and anc.
+
+    Inputs:
+    - in: Receptions from the relay's channel estimator.
+
+    Outputs:
+    - constellation: The latest uplink's payload cells, against the stronger end's gain (complex).
+    - phase_error_deg: A trace of the rms phase difference at mid-burst, in degrees (float).
+    - power_error_db: A trace of the rms power difference, in dB (float).
+
+    Parameters:
+    - Node: The Id of the relay's PNC Node block.
+    - Interval (s): The air time from one output to the next.
+    - Points: How many intervals a trace holds, the oldest first.
+
+file_format: 1

@@ -1,0 +1,39 @@
+id: pnc_pattern_endpoint
+label: PNC Pattern Endpoint
+category: '[PNC]'
+flags: [python, show_id, not_dsp, disable_bypass]
+
+parameters:
+-   id: send_seed
+    label: Send Seed
+    dtype: int
+    default: '1'
+-   id: receive_seed
+    label: Receive Seed
+    dtype: int
+    default: '3'
+-   id: size_bytes
+    label: Size (bytes)
+    dtype: int
+    default: '0'
+
+value: ${ id }
+
+asserts:
+- ${ size_bytes >= 0 }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    var_make: >-
+        self.${id} = ${id} = pnc.PatternEndpoint(${send_seed}, ${receive_seed}, ${size_bytes})
+
+documentation: |-
+    An end's data: a seeded test pattern each way. One wrong byte fails the run.
+
+    Parameters:
+    - Send Seed: Chooses the pattern to send.
+    - Receive Seed: The other end's Send Seed.
+    - Size (bytes): How much goes each way, the same at both ends. 0 never ends.
+
+file_format: 1

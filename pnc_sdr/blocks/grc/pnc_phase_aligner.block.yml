@@ -1,0 +1,58 @@
+id: pnc_phase_aligner
+label: PNC Phase Aligner
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: end
+-   id: enabled
+    label: Enabled
+    dtype: raw
+    default: 'None'
+    options: ['None', 'True', 'False']
+    option_labels: [From config, 'On', 'Off']
+-   id: loop_gain
+    label: Loop Gain
+    dtype: real
+    default: '0.1'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ node in ('n1', 'n3') }
+- ${ enabled in (None, True, False) }
+- ${ 0 < loop_gain <= 1 }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.PhaseAligner(${node}, ${enabled}, ${loop_gain})
+    callbacks:
+    - set_enabled(${enabled})
+
+documentation: |-
+    Precodes each uplink to reach the relay at phase zero. Switched off, it still keeps to the
+    relay's frequency.
+
+    Inputs:
+    - in: Transmissions from the mapper.
+
+    Outputs:
+    - out: Transmissions, with precoder, frequency and phase_rad.
+
+    Parameters:
+    - Node: The Id of an end's PNC Node block.
+    - Enabled: True, False, or None for the config's. It may change while running.
+    - Loop Gain: The weight of each of the relay's phase reports, above 0 and up to 1.
+
+file_format: 1

@@ -1,0 +1,51 @@
+id: pnc_power_control
+label: PNC Power Control
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: end
+-   id: enabled
+    label: Enabled
+    dtype: raw
+    default: 'None'
+    options: ['None', 'True', 'False']
+    option_labels: [From config, 'On', 'Off']
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ node in ('n1', 'n3') }
+- ${ enabled in (None, True, False) }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.PowerControl(${node}, ${enabled})
+    callbacks:
+    - set_enabled(${enabled})
+
+documentation: |-
+    The end's half of power control: evens out the multipath, and turns down when this end is the
+    stronger.
+
+    Inputs:
+    - in: Transmissions from the phase aligner.
+
+    Outputs:
+    - out: Transmissions, with the precoder scaled.
+
+    Parameters:
+    - Node: The Id of an end's PNC Node block.
+    - Enabled: True, False, or None for the config's. It may change while running.
+
+file_format: 1

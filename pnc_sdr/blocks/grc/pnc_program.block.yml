@@ -1,0 +1,67 @@
+id: pnc_program
+label: PNC Program
+category: '[PNC]'
+flags: [python, show_id, not_dsp, disable_bypass]
+
+parameters:
+-   id: config_file
+    label: Config File
+    dtype: file_open
+    default: "''"
+-   id: scheme
+    label: Scheme
+    dtype: string
+    default: "''"
+    options: ["''", "'pnc'", "'snc'", "'traditional'", "'anc'"]
+    option_labels: [From config, pnc, snc, traditional, anc]
+-   id: modulation
+    label: Modulation
+    dtype: string
+    default: "''"
+    options: ["''", "'bpsk'", "'qpsk'"]
+    option_labels: [From config, bpsk, qpsk]
+-   id: fec
+    label: FEC
+    dtype: string
+    default: "''"
+    options: ["''", "'1/2'", "'3/4'", "'none'"]
+    option_labels: [From config, '1/2', '3/4', none]
+-   id: report
+    label: Report
+    dtype: string
+    default: "'text'"
+    options: ["'text'", "'json'"]
+    option_labels: [text, json]
+    hide: part
+
+value: ${ id }
+
+asserts:
+- ${ scheme in ('', 'pnc', 'snc', 'traditional', 'anc') }
+- ${ modulation in ('', 'bpsk', 'qpsk') }
+- ${ fec in ('', '1/2', '3/4', 'none') }
+- ${ report in ('text', 'json') }
+
+templates:
+    imports: |-
+        # This comes first, because it must run before numpy loads.
+        from pnc_sdr.cli import program as pnc_program
+        if __name__ == "__main__":
+            pnc_program.prepare()
+    var_make: >-
+        self.${id} = ${id} = pnc_program.Program(self, ${config_file}, ${scheme}, ${modulation},
+        ${fec}, ${report})
+
+documentation: |-
+    Reads the config, and makes the generated program behave as pnc-sdr node does. It loads the
+    kernels before a radio starts, ends when the nodes finish, mutes the radios on every way out,
+    prints the report and sets the exit status. A flowgraph with nodes needs exactly one.
+
+    Parameters:
+    - Config File: A testbed's TOML file, which also chooses the radios. Empty for the defaults.
+    - Scheme: pnc, snc, traditional or anc. The same blocks run all four.
+    - Modulation: bpsk or qpsk.
+    - FEC: The LDPC rate: 1/2, 3/4 or none.
+    - Report: text or json, on standard output at the end.
+
+file_format: 1

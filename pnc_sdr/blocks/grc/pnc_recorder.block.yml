@@ -1,0 +1,44 @@
+id: pnc_recorder
+label: PNC Recorder
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: relay
+-   id: folder
+    label: Folder
+    dtype: dir_select
+    default: "'recordings'"
+
+inputs:
+-   domain: stream
+    label: samples
+    dtype: complex
+-   domain: message
+    id: in
+
+asserts:
+- ${ node in ('n1', 'n2', 'n3') }
+- ${ folder != '' }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.Recorder(${node}, ${folder})
+
+documentation: |-
+    Records what a node receives as SigMF, with an annotation for each burst. The files appear
+    when the node ends.
+
+    Inputs:
+    - samples: The received samples, with rx_time tags.
+    - in: Receptions from the decoder.
+
+    Parameters:
+    - Node: The Id of a PNC Node block.
+    - Folder: Gets the node's .sigmf-data and .sigmf-meta, which must not exist.
+
+file_format: 1

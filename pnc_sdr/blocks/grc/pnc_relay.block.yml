@@ -1,0 +1,52 @@
+id: pnc_relay
+label: PNC Relay
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: relay
+-   id: mapping
+    label: Mapping
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if mapping is None else 'none' }
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: message
+    id: out
+-   domain: message
+    id: estimates
+    optional: true
+
+asserts:
+- ${ node == 'n2' }
+- ${ mapping is None or callable(mapping) }
+
+templates:
+    imports: |-
+        from pnc_sdr.testbed import whole_nodes
+    make: whole_nodes.Relay(${node}, ${mapping})
+
+documentation: |-
+    The relay's whole chain, from frame sync to the modulator, as relay.grc draws it.
+
+    Inputs:
+    - in: The received samples, with rx_time tags.
+
+    Outputs:
+    - out: Transmissions for the radio sink.
+    - estimates: The channel estimator's receptions, for a PNC Monitor.
+
+    Parameters:
+    - Node: The Id of the relay's PNC Node block.
+    - Mapping: None for Table I, or your function of (cells, gain_1, gain_3, noise_power,
+      bits_per_symbol) that gives log(P(0) / P(1)) for each XOR bit.
+
+file_format: 1

@@ -1,0 +1,41 @@
+id: pnc_relay_scheduler
+label: PNC Relay Scheduler
+category: '[PNC]'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: relay
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ node == 'n2' }
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.RelayScheduler(${node})
+
+documentation: |-
+    Keeps the cycle of slots. It puts each uplink into a later broadcast, with the reports of
+    timing, phase and power.
+
+    Inputs:
+    - in: Receptions from the power balance.
+
+    Outputs:
+    - out: Transmissions. The vector is the payload to forward (bytes).
+
+    Parameters:
+    - Node: The Id of the relay's PNC Node block.
+
+file_format: 1

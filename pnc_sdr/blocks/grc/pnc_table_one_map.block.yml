@@ -1,0 +1,28 @@
+id: pnc_table_one_map
+label: PNC Table I Map
+category: '[PNC]'
+flags: [python]
+
+inputs:
+-   domain: stream
+    dtype: byte
+
+outputs:
+-   domain: stream
+    dtype: complex
+
+templates:
+    imports: |-
+        from pnc_sdr import blocks as pnc
+    make: pnc.TableOneMap()
+
+documentation: |-
+    Table I's mapping on a plain stream, for teaching: a = 2 s - 1.
+
+    Inputs:
+    - in: Bits, one to a byte.
+
+    Outputs:
+    - out: BPSK symbols, -1 or 1.
+
+file_format: 1

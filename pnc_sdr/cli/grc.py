@@ -1,0 +1,41 @@
+"""pnc-sdr grc"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pnc_sdr.cli.output import JsonFlag, print_files, stderr
+from pnc_sdr.errors import BadInput
+
+
+def grc(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE]...",
+            help="A .grc file, or the name of one of ours, such as relay. Default: all of ours.",
+            show_default=False,
+        ),
+    ] = None,
+    compile_to: Annotated[
+        Path | None,
+        typer.Option("--compile", metavar="DIR", help="Generate the Python programs instead."),
+    ] = None,
+    install: Annotated[
+        bool, typer.Option("--install", help="Show the blocks in any Companion of this user.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Open GNU Radio Companion with the PNC blocks."""
+    from pnc_sdr.testbed import companion
+
+    if install and (files or compile_to):
+        raise BadInput("--install takes no flowgraph and no --compile. Run it on its own.")
+    if install:
+        print_files([companion.install_blocks()], as_json)
+        stderr.print("Restart Companion to see the PNC blocks. To remove them, delete that folder.")
+    elif compile_to:
+        print_files(companion.compile_flowgraphs(files or [], compile_to), as_json)
+    else:
+        companion.open_flowgraphs(files or [])

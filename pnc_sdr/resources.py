@@ -1,0 +1,35 @@
+"""The files that ship beside the code: block definitions, flowgraphs and configs."""
+
+from pathlib import Path
+
+from pnc_sdr.files import check_new, new_file
+
+_PACKAGE = Path(__file__).resolve().parent
+BLOCK_DEFINITIONS = _PACKAGE / "blocks" / "grc"
+# A wheel carries the checkout's flowgraphs/ and hw_configs/ inside the package.
+IS_INSTALLED = (_PACKAGE / "examples").is_dir()
+EXAMPLES = _PACKAGE / "examples" if IS_INSTALLED else _PACKAGE.parent
+
+
+def flowgraphs() -> list[Path]:
+    return sorted((EXAMPLES / "flowgraphs").glob("*.grc"))
+
+
+def configs() -> list[Path]:
+    return sorted((EXAMPLES / "hw_configs").glob("*.toml"))
+
+
+def copy_examples(folder: Path) -> list[Path]:
+    """Copy the flowgraphs and configs into `folder`, and give the copies."""
+    originals = [*flowgraphs(), *configs()]
+    return write_new({folder / path.relative_to(EXAMPLES): path.read_bytes() for path in originals})
+
+
+def write_new(contents: dict[Path, bytes]) -> list[Path]:
+    """Write all of these files, or none if one exists already."""
+    for path in sorted(contents, key=lambda path: not path.exists()):
+        check_new(path)
+    for path, content in contents.items():
+        with new_file(path) as scratch:
+            scratch.write_bytes(content)
+    return list(contents)

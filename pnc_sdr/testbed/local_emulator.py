@@ -1,0 +1,57 @@
+"""The emulator in a thread, for a flowgraph that holds all three nodes."""
+
+import threading
+
+from pnc_sdr.config import NODE_NAMES, Config
+from pnc_sdr.config_file import with_options
+from pnc_sdr.emulator.server import Emulator
+from pnc_sdr.errors import BadInput, JobFailed, PncError
+from pnc_sdr.link.station import Figures
+from pnc_sdr.testbed.exchange import starting_together
+
+
+class LocalEmulator:
+    """Serves one run on a free loopback port. Make the nodes from its `config`.
+
+    They reach it through their sockets, as they would from other processes. A setting that is
+    None or empty comes from `config`.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        profile: str = "",
+        snr_db: float | None = None,
+        seed: int | None = None,
+    ) -> None:
+        if not any(config.is_emulated(name) for name in NODE_NAMES):
+            raise BadInput("this flowgraph has an emulator, but the config puts no radio on it.")
+        config = with_options(config, profile=profile or None, snr_db=snr_db, seed=seed)
+        self._emulator = Emulator(starting_together(config), any_port=True)
+        self.config = self._emulator.config
+        self.failure: PncError | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="emulator", daemon=True)
+        self._thread.start()
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        self._emulator.session.channel.snr_db = with_options(
+            self.config, snr_db=snr_db
+        ).channel.snr_db
+
+    def figures(self) -> Figures:
+        """The ground truth, for the report alone."""
+        return self._emulator.session.figures()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._emulator.close()
+
+    def _serve(self) -> None:
+        try:
+            self._emulator.run_session(self._closing.is_set)
+        except PncError as error:
+            self.failure = error
+        except Exception as error:
+            self.failure = JobFailed(f"the emulator raised {type(error).__name__}: {error}")

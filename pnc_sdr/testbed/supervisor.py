@@ -1,0 +1,104 @@
+"""Sees the nodes of a flowgraph that Companion generated through to their end."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from pnc_sdr.blocks import Node
+from pnc_sdr.config import END_NAMES, NODE_NAMES
+from pnc_sdr.errors import BadInput, JobFailed, PncError
+from pnc_sdr.link.station import Figures
+from pnc_sdr.testbed.local_emulator import LocalEmulator
+from pnc_sdr.testbed.report import exchange_report, node_report
+
+_POLL_S = 0.05
+
+
+class Supervisor:
+    """Finds its charges among the top block's attributes, where Companion keeps each variable."""
+
+    def __init__(self, top_block: Any) -> None:
+        self._top_block = top_block
+        self._began = time.monotonic()
+
+    @property
+    def nodes(self) -> list[Node]:
+        return sorted(self._variables(Node), key=lambda node: node.name)
+
+    def check(self) -> None:
+        names = [node.name for node in self.nodes]
+        if not names:
+            raise BadInput("this flowgraph has no PNC Node block. Add one for each node.")
+        if len(set(names)) < len(names):
+            raise BadInput("two PNC Node blocks have the same name. Use each of n1, n2, n3 once.")
+        for emulator in self._variables(LocalEmulator):
+            if sum(node.config is emulator.config for node in self.nodes) < len(NODE_NAMES):
+                raise BadInput(
+                    "a PNC Emulator block needs n1, n2 and n3 in its flowgraph, each with the "
+                    "emulator as its Settings. For fewer nodes, run: pnc-sdr emulator"
+                )
+
+    def watch(self, should_stop: Callable[[], bool]) -> None:
+        """Wait for the running flowgraph to finish, fail or be stopped. Then close everything."""
+        try:
+            while not (should_stop() or self._block_failure() or self._is_over()):
+                # Virtual time waits for a finished node until its radio has said goodbye.
+                for node in self.nodes:
+                    if node.stopping.is_set() and not node.running_blocks:
+                        node.close()
+                time.sleep(_POLL_S)
+        finally:
+            for node in self.nodes:
+                node.stopping.set()
+            self._top_block.stop()
+            self._top_block.wait()
+            self.close()
+
+    def close(self) -> None:
+        """The nodes first, and every one of them, whatever another raises."""
+        with ExitStack() as stack:
+            for charge in [*self._variables(LocalEmulator), *self.nodes]:
+                stack.callback(charge.close)
+
+    def reports(self) -> list[Figures]:
+        """That of `pnc-sdr exchange` for all three nodes; else that of `pnc-sdr node` for each."""
+        wall_time_s = time.monotonic() - self._began
+        figures = {node.name: node.figures() for node in self.nodes}
+        if len(figures) < len(NODE_NAMES):
+            return [
+                node_report(node.config, node.name, figures[node.name])
+                | {"wall_time_s": wall_time_s}
+                for node in self.nodes
+            ]
+        for emulator in self._variables(LocalEmulator):
+            figures["emulator"] = emulator.figures()
+        return [exchange_report(self.nodes[0].config, figures, wall_time_s)]
+
+    def failure(self) -> PncError | None:
+        """Why the run failed, if it did. Being stopped is how endless traffic ends."""
+        if failure := self._block_failure():
+            return failure
+        if any(getattr(value, "is_endless", False) for value in self._variables(object)):
+            return None
+        for node in self.nodes:
+            if node.name in END_NAMES and not node.figures().get("complete"):
+                return JobFailed(f"{node.name} was stopped before the data had arrived.")
+        return None
+
+    def _block_failure(self) -> PncError | None:
+        for node in self.nodes:
+            if node.failure:
+                return type(node.failure)(f"{node.name}: {node.failure}")
+        return next((e.failure for e in self._variables(LocalEmulator) if e.failure), None)
+
+    def _is_over(self) -> bool:
+        """On the air nothing tells the relay that the ends are done, so it goes with them."""
+        nodes = self.nodes
+        if len(nodes) == len(NODE_NAMES) and not nodes[0].config.is_emulated("n2"):
+            nodes = [node for node in nodes if node.name in END_NAMES]
+        return all(node.stopping.is_set() for node in nodes)
+
+    def _variables(self, kind: type) -> list[Any]:
+        values = {id(value): value for value in list(vars(self._top_block).values())}
+        return [value for value in values.values() if isinstance(value, kind)]
