@@ -1,21 +1,46 @@
 """The testbed's settings, validated. docs/config.md is the reference; config_file.py reads them."""
 
 import dataclasses
+import math
 import re
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from pnc_sdr.errors import BadInput
 from pnc_sdr.profiles import PROFILES, Impairments
 
 CONFIG_VERSION = 1
 NODE_NAMES = ("n1", "n2", "n3")
 END_NAMES = ("n1", "n3")
 MAX_FAULTS = 1000
+MAX_BUFFER_SAMPLES = 1 << 18
 _SHORTEST_DEFAULT_LEAD_MS = 16.0
-_HARDWARE_LEAD_MS = 50.0
+_USRP_LEAD_MS = 25.0
+_PLUTO_THINKING_MS = 7.0  # what a Pluto's buffers leave of the default lead
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+
+# TX and RX gain in dB. Low, and where the virtual radios meet the channel's nominal levels.
+DEFAULT_GAINS_DB = {"emulator": (0.0, 0.0), "pluto": (-30.0, 30.0), "usrp": (10.0, 20.0)}
+_GAIN_KEYS = ("tx_gain_db", "rx_gain_db")
+_DEVICE_KEYS = ("radio", "lead_ms", "device", *_GAIN_KEYS)
+_KEYS_OF_FAMILY = {
+    "emulator": ("radio", "lead_ms"),
+    "pluto": (*_DEVICE_KEYS, "buffer_samples", "kernel_buffers"),
+    "usrp": (*_DEVICE_KEYS, "tx_antenna", "rx_antenna", "clock_source", "time_source"),
+}
+# With anything vaguer, libiio and UHD search the network and take the first radio that answers.
+_DEVICE_FORMS = {
+    "pluto": (
+        r"ip:\w[\w.-]*(:\d{1,5})?|usb:\d+\.\d+\.\d+",
+        '"ip:ADDRESS" or "usb:BUS.PORT.INTERFACE"',
+    ),
+    "usrp": (
+        r"(.*,)? *addr=\w[\w.-]*(,.*)?|(?=(.*,)? *type=b200(,|$))(.*,)? *serial=\w+(,.*)?",
+        '"type=b200,serial=SERIAL" or "addr=ADDRESS"',
+    ),
+}
 
 
 def _hertz(value: Any) -> Any:
@@ -47,11 +72,27 @@ Modulation = Annotated[Literal["bpsk", "qpsk"], _AnyCase]
 Fec = Annotated[Literal["none", "1/2", "3/4"], _AnyCase]
 Profile = Annotated[Literal["ideal", "usrp", "pluto"], _AnyCase]
 NodeName = Annotated[Literal["n1", "n2", "n3"], _AnyCase]
-RadioKind = Annotated[Literal["emulator"], _AnyCase]
+RadioKind = Annotated[
+    Literal["emulator", "pluto", "virtual-pluto", "usrp", "virtual-usrp"], _AnyCase
+]
+Reference = Annotated[Literal["internal", "external", "gpsdo", "mimo"], _AnyCase]
 FaultKind = Annotated[
-    Literal["fade", "jammer", "drop", "stall", "frequency_step", "phase_jump", "gain_step"],
+    Literal[
+        "fade",
+        "jammer",
+        "drop",
+        "stall",
+        "frequency_step",
+        "phase_jump",
+        "gain_step",
+        "overflow",
+        "underflow",
+        "late",
+        "unplug",
+    ],
     _AnyCase,
 ]
+_Port = Annotated[int, Field(ge=0, le=65535)]
 
 
 def _within(low: float, high: float, default: Any = None) -> Any:
@@ -147,11 +188,51 @@ class ChannelConfig(Section):
 class EmulatorConfig(Section):
     address: Annotated[str, BeforeValidator(_address)] = "tcp://127.0.0.1:5720"
     clock: Annotated[Literal["virtual", "real"], _AnyCase] = "virtual"
+    pluto_ports: tuple[_Port, ...] = Field(default=(5721, 5722, 5723), min_length=3, max_length=3)
+
+    @property
+    def host(self) -> str:
+        return self.address.removeprefix("tcp://").rpartition(":")[0]
 
 
 class NodeConfig(Section):
     radio: RadioKind = "emulator"
     lead_ms: float | None = _within(1, 250)
+    device: str = Field(default="", max_length=500)
+    tx_gain_db: float | None = _within(-90, 90)
+    rx_gain_db: float | None = _within(-10, 90)
+    buffer_samples: int | None = _within(1024, MAX_BUFFER_SAMPLES)
+    kernel_buffers: int = _within(2, 64, 4)
+    tx_antenna: str = "TX/RX"
+    rx_antenna: str = "RX2"
+    clock_source: Reference = "internal"
+    time_source: Reference = "internal"
+
+    @property
+    def family(self) -> str:
+        """Which adapter drives it: emulator, pluto or usrp."""
+        return self.radio.removeprefix("virtual-")
+
+    @property
+    def gains_db(self) -> tuple[float, float]:
+        tx_db, rx_db = DEFAULT_GAINS_DB[self.family]
+        return (
+            tx_db if self.tx_gain_db is None else self.tx_gain_db,
+            rx_db if self.rx_gain_db is None else self.rx_gain_db,
+        )
+
+    @model_validator(mode="after")
+    def _suits_its_radio(self) -> "NodeConfig":
+        for key in self.model_dump(exclude_defaults=True):
+            if key not in _KEYS_OF_FAMILY[self.family]:
+                raise ValueError(f'radio = "{self.radio}" has no {key}. Remove it')
+        if self.device:
+            pattern, forms = _DEVICE_FORMS[self.family]
+            if not re.fullmatch(pattern, self.device):
+                raise ValueError(f"device must name one radio. Write it as {forms}")
+        if (self.buffer_samples or 0) % 2:
+            raise ValueError("a Pluto moves samples in pairs. Use an even buffer_samples")
+        return self
 
 
 class Config(Section):
@@ -168,13 +249,78 @@ class Config(Section):
 
     def is_emulated(self, name: str) -> bool:
         """Whether this node's radio is on the emulated channel, not on the air."""
-        return self.node(name).radio == "emulator"
+        return self.node(name).radio not in ("pluto", "usrp")
+
+    def device(self, name: str) -> str:
+        """What a Pluto's or USRP's driver is given. It is never empty, which would mean any."""
+        node = self.node(name)
+        if node.radio == "virtual-pluto":
+            return f"ip:{self.emulator.host}:{self.emulator.pluto_ports[NODE_NAMES.index(name)]}"
+        if node.device:
+            return node.device
+        if self.is_emulated(name):
+            return self.emulator.address
+        raise BadInput(
+            f"{name}.device is empty, and nothing is opened or sent until it names a radio. "
+            f"Set it to {_DEVICE_FORMS[node.family][1]}."
+        )
+
+    def check_one_host(self) -> None:
+        """Before one host opens all three radios: each is named, and none twice."""
+        devices = [self.device(name) for name in NODE_NAMES if not self.is_emulated(name)]
+        for device in devices:
+            if devices.count(device) > 1:
+                raise BadInput(f"two nodes have the device {device}. Give each its own radio.")
+
+    def unnamed_devices(self) -> list[str]:
+        return [n for n in NODE_NAMES if not (self.is_emulated(n) or self.node(n).device)]
+
+    def buffer_samples(self, name: str) -> int:
+        """The length of a Pluto's buffers: about 4 ms unless configured."""
+        about_4_ms = 1024 * max(2, round(self.link.sample_rate_hz / 250e3))
+        return self.node(name).buffer_samples or about_4_ms
 
     def lead_ms(self, name: str) -> float:
         """How long before its first sample a node decides on a burst."""
-        configured = self.node(name).lead_ms
-        if configured is not None:
-            return configured
-        if self.is_emulated(name):
-            return max(self.channel.impairments.latency_ms, _SHORTEST_DEFAULT_LEAD_MS)
-        return _HARDWARE_LEAD_MS
+        node = self.node(name)
+        if node.lead_ms is not None:
+            return node.lead_ms
+        latency_ms = self.channel.impairments.latency_ms if self.is_emulated(name) else 0.0
+        if node.family == "pluto":
+            return max(latency_ms, float(math.ceil(self._buffering_ms(name) + _PLUTO_THINKING_MS)))
+        if node.family == "usrp":
+            return max(latency_ms + 1, _USRP_LEAD_MS)  # its bursts start early, with zeros
+        return max(latency_ms, _SHORTEST_DEFAULT_LEAD_MS)
+
+    def node_as_understood(self, name: str) -> dict[str, Any]:
+        """The keys that this node's radio has, with their defaults filled in."""
+        node = self.node(name)
+        values = node.model_dump() | dict(zip(_GAIN_KEYS, node.gains_db, strict=True))
+        values |= {"lead_ms": self.lead_ms(name), "buffer_samples": self.buffer_samples(name)}
+        return {key: values[key] for key in _KEYS_OF_FAMILY[node.family]}
+
+    def _buffering_ms(self, name: str) -> float:
+        """A Pluto's: one buffer being received, one being filled, and the kernel's TX queue."""
+        buffers = self.node(name).kernel_buffers + 2
+        return 1000 * buffers * self.buffer_samples(name) / self.link.sample_rate_hz
+
+    @model_validator(mode="after")
+    def _radios_fit_together(self) -> "Config":
+        if len({self.is_emulated(name) for name in NODE_NAMES}) > 1:
+            radios = ", ".join(f"{name} is {self.node(name).radio}" for name in NODE_NAMES)
+            raise ValueError(
+                f"a real radio cannot hear an emulated one ({radios}). Make all three real, or none"
+            )
+        for name in NODE_NAMES:
+            if self.node(name).family == "pluto" and self.lead_ms(name) < self._buffering_ms(name):
+                raise ValueError(
+                    f"{name}.lead_ms is less than the {self._buffering_ms(name):.1f} ms in its "
+                    "buffers. Raise it, or lower buffer_samples or kernel_buffers"
+                )
+        for fault in self.channel.faults:
+            if fault.kind in ("underflow", "unplug") and self.node(fault.node).radio == "emulator":
+                raise ValueError(
+                    f'an {fault.kind} needs a device: set {fault.node}.radio to "virtual-pluto" '
+                    'or "virtual-usrp"'
+                )
+        return self

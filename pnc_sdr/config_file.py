@@ -65,7 +65,7 @@ def as_understood(config: Config) -> dict[str, Any]:
     for key, value in dataclasses.asdict(config.channel.impairments).items():
         settings["channel"][key] = None if value == -math.inf else value
     for name in NODE_NAMES:
-        settings[name]["lead_ms"] = config.lead_ms(name)
+        settings[name] = config.node_as_understood(name)
     return settings
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pnc_sdr.blocks import timestamps
 from pnc_sdr.blocks.base import OUT, WORK_DONE, NodeBlock
 from pnc_sdr.blocks.node import Node
 from pnc_sdr.link import frame_sync
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.phy.sync import DEFAULT_THRESHOLD
+from pnc_sdr.radios import timestamps
 
 
 class FrameSync(NodeBlock):

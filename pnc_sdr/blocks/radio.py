@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pnc_sdr.blocks import timestamps
 from pnc_sdr.blocks.base import WORK_DONE, MessageBlock, NodeBlock
 from pnc_sdr.blocks.node import Node
 from pnc_sdr.link.messages import Transmission
 from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.radios import timestamps
 from pnc_sdr.radios.contract import Burst, EndOfStream
 
 # Each call into Python costs the same however few samples it moves.

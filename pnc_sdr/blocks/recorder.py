@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pnc_sdr.blocks import timestamps
 from pnc_sdr.blocks.base import IN, NodeBlock
 from pnc_sdr.blocks.node import Node
 from pnc_sdr.blocks.pdu import PduView, Pmt
 from pnc_sdr.link.messages import Reception
 from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.radios import timestamps
 
 
 class Recorder(NodeBlock):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pnc_sdr.cli.output import JsonFlag, one_line, print_json, print_table, stdout
+from pnc_sdr.cli.output import JsonFlag, one_line, print_json, print_table, stderr, stdout
 
 app = typer.Typer(no_args_is_help=True, help="Work with config files.")
 
@@ -17,7 +17,11 @@ def check(
     """Validate a config, and show it as understood, with the defaults filled in."""
     from pnc_sdr.config_file import as_understood, load_config
 
-    settings = as_understood(load_config(file))
+    config = load_config(file)
+    settings = as_understood(config)
+    if unnamed := config.unnamed_devices():
+        keys = ", ".join(f"{name}.device" for name in unnamed)
+        stderr.print(f"notice: fill in {keys}. No radio is opened or transmits before it is named.")
     if as_json:
         print_json(settings)
         return

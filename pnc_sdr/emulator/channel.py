@@ -111,7 +111,7 @@ class Channel:
         if (
             start - _REACH_SAMPLES < radio.local(self.now)
             or (decided_at is not None and start - decided_at < latency)
-            or self.faults.covers("stall", name, radio.true(start) / self.sample_rate_hz)
+            or self.faults.makes_late(name, radio.true(start) / self.sample_rate_hz)
             or len(radio.bursts) >= MAX_PENDING_BURSTS
         ):
             return False

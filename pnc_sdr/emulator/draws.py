@@ -11,7 +11,7 @@ from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.phy.waveform import FFT_SIZE, SUBCARRIERS
 
 # Each use of randomness has its own stream, so that changing one setting moves nothing else.
-RADIOS, PATHS, ECHOES, OSCILLATOR, NOISE, JAMMER = range(6)
+RADIOS, PATHS, ECHOES, OSCILLATOR, NOISE, JAMMER, DMA = range(7)
 
 
 def generator(seed: int, use: int, name: str = "n2") -> np.random.Generator:

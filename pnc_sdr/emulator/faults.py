@@ -11,7 +11,8 @@ class FaultScript:
     def __init__(self, faults: Sequence[Fault]) -> None:
         self._faults: dict[tuple[str, str], list[Fault]] = {}
         for fault in faults:
-            self._faults.setdefault((fault.kind, fault.node), []).append(fault)
+            kind = "drop" if fault.kind == "overflow" else fault.kind  # the radios' word for it
+            self._faults.setdefault((kind, fault.node), []).append(fault)
         self._first_s = self._last_s = 0.0
 
     def move_to(self, first_s: float, last_s: float) -> None:
@@ -21,9 +22,16 @@ class FaultScript:
         """Steps and jumps, which stay once they have happened."""
         return [fault for fault in self._faults.get((kind, node), ()) if fault.at_s < self._last_s]
 
+    def to_come(self, kind: str, node: str) -> list[Fault]:
+        return [fault for fault in self._faults.get((kind, node), ()) if fault.at_s >= self._last_s]
+
     def active(self, kind: str, node: str) -> list[Fault]:
         return [f for f in self.begun(kind, node) if f.at_s + f.duration_s >= self._first_s]
 
     def covers(self, kind: str, node: str, time_s: float) -> bool:
         faults = self._faults.get((kind, node), ())
         return any(0 <= time_s - fault.at_s <= fault.duration_s for fault in faults)
+
+    def makes_late(self, node: str, time_s: float) -> bool:
+        """Whether a burst for this time misses it."""
+        return self.covers("stall", node, time_s) or self.covers("late", node, time_s)

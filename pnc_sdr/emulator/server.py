@@ -1,6 +1,7 @@
 """The emulator's main loop: take the nodes' bursts, step the channel, hand out samples."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,11 +10,13 @@ import zmq
 from pnc_sdr.config import Config
 from pnc_sdr.config_file import with_options
 from pnc_sdr.emulator.channel import Interference
+from pnc_sdr.emulator.pluto.listener import PlutoListener
 from pnc_sdr.emulator.session import Session
 from pnc_sdr.emulator.zmq_ports import ZmqListener
 
 _LONGEST_WAIT_S = 0.1
 _MESSAGES_BETWEEN_STEPS = 64
+_LONGEST_FAREWELL_S = 30.0
 
 
 class Emulator:
@@ -23,19 +26,29 @@ class Emulator:
         self, config: Config, interference: Interference | None = None, any_port: bool = False
     ) -> None:
         if any_port:
-            config = with_options(config, address="tcp://127.0.0.1:0")
+            config = with_options(config, address="tcp://127.0.0.1:0", pluto_ports=(0, 0, 0))
         self._interference = interference
-        self._listener = ZmqListener(config)
-        # What a node needs to reach this emulator.
-        self.config = with_options(config, address=self._listener.address)
         self.session = Session(config, interference)
+        self._listener = ZmqListener(config)
+        try:
+            self._plutos = PlutoListener(config, self.session)
+        except BaseException:
+            self._listener.close()
+            raise
+        # What a node needs to reach this emulator.
+        self.config = with_options(
+            config, address=self._listener.address, pluto_ports=self._plutos.ports
+        )
         self._poller = zmq.Poller()
         self._poller.register(self._listener.socket, zmq.POLLIN)
+        if self._plutos.plutos:
+            self._poller.register(self._plutos.fileno(), zmq.POLLIN)
 
     def run_session(self, should_stop: Callable[[], bool] = lambda: False) -> dict[str, Any]:
         """Serve until both ends have left, and give the run's figures. Call again for the next."""
         if self.session.is_over:
             self.session = Session(self.config, self._interference)
+            self._plutos.begin(self.session)
         session = self.session
         while not session.is_over:
             if should_stop():
@@ -47,17 +60,31 @@ class Emulator:
             self._serve(wait_s)
             if session.seconds_to_next_step() <= 0:
                 session.step()
+                self._plutos.follow_time()
         for port in session.ports.values():
             port.end()
+        self._see_plutos_off(should_stop)
         return session.figures()
 
     def close(self) -> None:
+        self._plutos.close()
         self._listener.close()
+
+    def _see_plutos_off(self, should_stop: Callable[[], bool]) -> None:
+        """A Pluto can tell its host that the session is over only when the host asks."""
+        deadline = time.monotonic() + _LONGEST_FAREWELL_S
+        self._plutos.follow_time()
+        while self._plutos.is_streaming and time.monotonic() < deadline and not should_stop():
+            self._plutos.serve(_LONGEST_WAIT_S)
 
     def _serve(self, wait_s: float) -> None:
         timeout_ms = max(0, math.ceil(1000 * wait_s))
         for _ in range(_MESSAGES_BETWEEN_STEPS):
-            if not self._poller.poll(timeout_ms):
+            if not (ready := self._poller.poll(timeout_ms)):
                 return
-            self._listener.serve(self.session)
+            for source, _ in ready:
+                if source is self._listener.socket:
+                    self._listener.serve(self.session)
+                else:
+                    self._plutos.serve()
             timeout_ms = 0

@@ -40,6 +40,10 @@ class Session:
     def is_over(self) -> bool:
         return self.channel.now >= self._ends_at
 
+    def now(self) -> float:
+        """True time. On the real clock the channel runs a little behind it."""
+        return self._clock.now() if self._clock else self.channel.now
+
     def attach(self, name: str, port: Port) -> None:
         """A node has started, or started again. Its first step needs no promise from it."""
         self.ports[name] = port

@@ -47,6 +47,7 @@ def exchange(
     total_bytes = sum(sendable_size(path) for path in sent.values())
     for name in NODE_NAMES:
         Station(config, name)
+    config.check_one_host()
     if interference and not config.is_emulated("n2"):
         raise BadInput("interference is mixed into the emulated channel, and n2 is not on it.")
     folder = None if record is None else Path(record)

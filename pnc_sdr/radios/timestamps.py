@@ -1,12 +1,13 @@
 """Between sample indices and UHD's time tags, which are whole seconds and a fraction."""
 
 from fractions import Fraction
+from typing import Any
 
 import pmt
 
-from pnc_sdr.blocks.pdu import Pmt
+Pmt = Any
 
-RX_TIME = pmt.intern("rx_time")
+RX_TIME, TX_TIME = pmt.intern("rx_time"), pmt.intern("tx_time")
 
 
 def to_tag(sample: int, sample_rate_hz: float) -> Pmt:

@@ -1,0 +1,136 @@
+"""The virtual Pluto's IIO context: the part of a real one's that streaming programs use."""
+
+from dataclasses import dataclass, field
+from xml.etree import ElementTree
+
+PHY, DAC, ADC = "iio:device0", "iio:device1", "iio:device2"
+DEVICE_NAMES = {PHY: "ad9361-phy", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
+REGISTER_ACCESS = "direct_reg_access"
+
+# libiio validates the description against the grammar that comes with it.
+_CHILDREN = {
+    "context": "(context-attribute*, device*)",
+    "device": "(channel*, attribute*, debug-attribute*)",
+    "channel": "(scan-element?, attribute*)",
+}
+_PROPERTIES = {
+    "context": "name description",
+    "context-attribute": "name value",
+    "device": "id name",
+    "channel": "id type name",
+    "scan-element": "index format",
+    "attribute": "name filename",
+    "debug-attribute": "name",
+}
+_CONTEXT_ATTRIBUTES = {
+    "hw_model": "pnc-sdr virtual PlutoSDR (emulated, no RF)",
+    "fw_version": "virtual",
+    "ad9361-phy,model": "ad9363a",
+}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Attributes map to their value at power-up. A shared one is the same for all of its type."""
+
+    device: str
+    direction: str
+    id: str
+    own: dict[str, str] = field(default_factory=dict)
+    shared: dict[str, str] = field(default_factory=dict)
+    label: str = ""
+    sample_format: str = ""
+
+    def filename(self, attribute: str) -> str:
+        prefix = "in" if self.direction == "input" else "out"
+        if attribute in self.shared:
+            return f"{prefix}_{self.id.rstrip('0123456789')}_{attribute}"
+        return "_".join(filter(None, (prefix, self.id, self.label, attribute)))
+
+
+def _oscillator(index: int, label: str, frequency_hz: str) -> Channel:
+    own = {
+        "frequency": frequency_hz,
+        "frequency_available": "[325000000 1 3800000000]",
+        "powerdown": "0",
+    }
+    return Channel(PHY, "output", f"altvoltage{index}", own, label=label)
+
+
+def _tone(index: int, label: str) -> Channel:
+    own = {"frequency": "0", "phase": "0", "raw": "1", "scale": "0.000000"}
+    return Channel(DAC, "output", f"altvoltage{index}", own, label=label)
+
+
+_RATE = {"sampling_frequency": "30720000"}
+_BASEBAND = _RATE | {
+    "sampling_frequency_available": "[2083333 1 61440000]",
+    "rf_bandwidth": "18000000",
+    "filter_fir_en": "0",
+}
+CHANNELS = (
+    _oscillator(0, "RX_LO", "2400000000"),
+    _oscillator(1, "TX_LO", "2450000000"),
+    Channel(
+        PHY,
+        "input",
+        "voltage0",
+        {
+            "gain_control_mode": "slow_attack",
+            "hardwaregain": "71.000000 dB",
+            "hardwaregain_available": "[-3 1 71]",
+        },
+        _BASEBAND
+        | {
+            "gain_control_mode_available": "manual fast_attack slow_attack hybrid",
+            "rf_bandwidth_available": "[200000 1 56000000]",
+            "quadrature_tracking_en": "1",
+            "rf_dc_offset_tracking_en": "1",
+            "bb_dc_offset_tracking_en": "1",
+        },
+    ),
+    Channel(
+        PHY,
+        "output",
+        "voltage0",
+        {
+            "hardwaregain": "-10.000000 dB",
+            "hardwaregain_available": "[-89.750000 0.250000 0.000000]",
+        },
+        _BASEBAND | {"rf_bandwidth_available": "[200000 1 40000000]"},
+    ),
+    Channel(PHY, "input", "out", {"voltage_filter_fir_en": "0"}),
+    *(Channel(DAC, "output", f"voltage{i}", {}, _RATE, "", "le:S16/16>>0") for i in (0, 1)),
+    *(_tone(i, f"TX1_{tone}") for i, tone in enumerate(("I_F1", "I_F2", "Q_F1", "Q_F2"))),
+    *(Channel(ADC, "input", f"voltage{i}", {}, _RATE, "", "le:S12/16>>0") for i in (0, 1)),
+)
+DEVICE_ATTRIBUTES = {PHY: {"filter_fir_config": "FIR Rx: 0,0 Tx: 0,0", "tx_path_rates": ""}}
+DEBUG_ATTRIBUTES = {PHY: ("loopback",), DAC: (REGISTER_ACCESS,), ADC: (REGISTER_ACCESS,)}
+
+
+def context_xml() -> bytes:
+    add = ElementTree.SubElement
+    context = ElementTree.Element("context", name="network", description="virtual Pluto")
+    for name, value in _CONTEXT_ATTRIBUTES.items():
+        add(context, "context-attribute", name=name, value=value)
+    for device_id, device_name in DEVICE_NAMES.items():
+        device = add(context, "device", id=device_id, name=device_name)
+        for channel in (channel for channel in CHANNELS if channel.device == device_id):
+            label = {"name": channel.label} if channel.label else {}
+            element = add(device, "channel", label, id=channel.id, type=channel.direction)
+            if channel.sample_format:
+                add(element, "scan-element", index=channel.id[-1], format=channel.sample_format)
+            for name in channel.own | channel.shared:
+                add(element, "attribute", name=name, filename=channel.filename(name))
+        for name in DEVICE_ATTRIBUTES.get(device_id, ()):
+            add(device, "attribute", name=name)
+        for name in DEBUG_ATTRIBUTES[device_id]:
+            add(device, "debug-attribute", name=name)
+    grammar = "".join(
+        f"<!ELEMENT {tag} {_CHILDREN.get(tag, 'EMPTY')}><!ATTLIST {tag}"
+        + "".join(f" {name} CDATA #IMPLIED" for name in names.split())
+        + ">"
+        for tag, names in _PROPERTIES.items()
+    )
+    heading = f'<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [{grammar}]>'
+    return heading.encode() + ElementTree.tostring(context)

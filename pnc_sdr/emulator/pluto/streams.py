@@ -1,0 +1,147 @@
+"""The virtual Pluto's two DMA queues, as a port of the emulator's session."""
+
+import errno
+import math
+
+import numpy as np
+
+from pnc_sdr.emulator import draws
+from pnc_sdr.emulator.pluto.settings import refusal
+from pnc_sdr.emulator.session import Session
+from pnc_sdr.phy.kernels import Samples
+
+BYTES_PER_SAMPLE = 4
+_ADC_LEVELS = 2048
+_DAC_BITS = np.int16(-16)  # a mask for the top 12
+_TX_START_DELAY_SAMPLES = (200, 3000)
+_RESTART_SAMPLES = 64  # more than the channel's filter reaches back
+_SHORTEST_SILENCE_SAMPLES = 32
+
+
+def nonzero_runs(samples: Samples) -> list[slice]:
+    """Where a transmitter is on. A few zeros in a row are part of a burst."""
+    nonzero = np.flatnonzero(samples)
+    if not len(nonzero):
+        return []
+    breaks = np.flatnonzero(np.diff(nonzero) > _SHORTEST_SILENCE_SAMPLES)
+    firsts, lasts = nonzero[np.r_[0, breaks + 1]], nonzero[np.r_[breaks, -1]]
+    return [slice(int(first), int(last) + 1) for first, last in zip(firsts, lasts, strict=True)]
+
+
+class Streams:
+    """Lives from the opening of a buffer until none is open.
+
+    Virtual time waits while either queue is closed, TX is about to run dry or RX is full, so there
+    the streams slip only by a scripted fault.
+    """
+
+    def __init__(self, session: Session, name: str, seed: int) -> None:
+        self.quiet_until = -math.inf
+        self.has_left = self.has_ended = False
+        # Both are set before streaming is steady, so a host has to clear them.
+        self.overflowed = self.underflowed = True
+        self.rx_capacity = self.tx_capacity = 0  # in samples; 0 while closed
+        self.tx_shift = 0.0  # the TX LO minus the RX LO, in cycles per sample
+        self.session = session
+        self._name = name
+        self._radio = session.channel.radios[name]
+        self._random = draws.generator(seed, draws.DMA, name)
+        self._received = bytearray()
+        self._rx_end: int | None = None
+        self._tx_end: int | None = None  # where the queued samples run out
+        self._gaps: list[tuple[float, float]] = []
+        self._gaps_to_come = sorted(
+            (self._local(fault.at_s), self._local(fault.at_s + fault.duration_s))
+            for fault in session.channel.faults.to_come("underflow", name)
+        )
+        session.attach(name, self)
+        self._hold_time()
+
+    def size_rx(self, capacity: int) -> None:
+        self.rx_capacity, self._rx_end = capacity, None
+        self._received.clear()
+        self._hold_time()
+
+    def size_tx(self, capacity: int) -> None:
+        self.tx_capacity, self._tx_end = capacity, None
+        self._hold_time()
+
+    def deliver(self, first_sample: int, samples: Samples) -> None:
+        end = first_sample + len(samples)
+        self._gaps = [gap for gap in self._gaps if gap[1] > (self._rx_end or first_sample)]
+        if self._tx_end is not None:
+            self.underflowed |= self._tx_end < end or any(gap[0] < end for gap in self._gaps)
+        if self.rx_capacity:
+            is_full = self._is_rx_full()
+            self.overflowed |= is_full or self._rx_end not in (None, first_sample)
+            self._rx_end = end
+            if not is_full:
+                levels = np.rint(samples.view(np.float32) * _ADC_LEVELS)
+                self._received += levels.clip(-_ADC_LEVELS, _ADC_LEVELS - 1).astype("<i2").data
+        self._hold_time()
+
+    def flush(self) -> None:
+        """A Pluto hands over whole buffers only."""
+
+    def end(self) -> None:
+        self.has_ended = True
+
+    def take(self, size_bytes: int) -> bytes | None:
+        """The oldest received samples, or None until there are enough."""
+        if len(self._received) < size_bytes:
+            self._require_session()
+            return None
+        data = bytes(self._received[:size_bytes])
+        del self._received[:size_bytes]
+        self._hold_time()
+        return data
+
+    def queue(self, data: bytes) -> None:
+        self._require_session()
+        start = self._next_start()
+        counts = np.frombuffer(data, "<i2") & _DAC_BITS
+        samples = (counts * np.float32(1 / 32768)).view(np.complex64)
+        for run in nonzero_runs(samples):
+            burst = samples[run]
+            if self.tx_shift:
+                turns = self.tx_shift * (start + np.arange(run.start, run.stop))
+                burst = (burst * np.exp(2j * np.pi * turns)).astype(np.complex64)
+            self.session.transmit(self._name, start + run.start, burst, None)
+        self._tx_end = start + len(samples)
+        self._hold_time()
+
+    def has_room(self, size_bytes: int) -> bool:
+        """Whether the kernel has a free block for the next buffer."""
+        self._require_session()
+        channel, end = self.session.channel, self._tx_end or 0
+        queued = end - self._radio.local(channel.now)
+        return queued + size_bytes // BYTES_PER_SAMPLE <= self.tx_capacity or (
+            end < channel.needs_until(self._name)
+        )
+
+    def _next_start(self) -> int:
+        """In an underflow the DAC gets zeros and takes no data: all that follows is late."""
+        soonest = max(0, math.ceil(self._radio.local(self.session.now()))) + _RESTART_SAMPLES
+        if self._tx_end is None:
+            return soonest + int(self._random.integers(*_TX_START_DELAY_SAMPLES))
+        start = self._tx_end
+        if start < soonest and not self.session.is_virtual:
+            start, self.underflowed = soonest, True
+        while self._gaps_to_come and self._gaps_to_come[0][0] <= start:
+            first, last = self._gaps_to_come.pop(0)
+            self._gaps.append((start, start + last - first))
+            start += round(last - first)
+        return start
+
+    def _local(self, time_s: float) -> float:
+        return self._radio.local(time_s * self.session.channel.sample_rate_hz)
+
+    def _is_rx_full(self) -> bool:
+        return len(self._received) >= self.rx_capacity * BYTES_PER_SAMPLE
+
+    def _hold_time(self) -> None:
+        self.quiet_until = -math.inf if self._tx_end is None or self._is_rx_full() else self._tx_end
+
+    def _require_session(self) -> None:
+        if self.has_ended:
+            raise refusal(errno.ESHUTDOWN)

@@ -1,0 +1,1 @@
+"""The ADALM-Pluto on stock firmware, through pyadi-iio."""

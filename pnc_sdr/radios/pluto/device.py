@@ -1,0 +1,184 @@
+"""Every call into pyadi-iio and libiio: set-up, whole buffers, the status bits, and muting."""
+
+import errno
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from pnc_sdr.config import Config
+from pnc_sdr.errors import BadInput, JobFailed
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.radios.contract import EndOfStream
+from pnc_sdr.radios.inbox import patience_s, runs_in_virtual_time
+
+RX_KERNEL_BUFFERS = 32  # these add no delay while the host keeps up
+_RX_FULL_SCALE = 2048
+_DAC_LEVELS, _DAC_STEP = 2048, 16  # the DAC takes the top 12 of 16 bits
+_STATUS_REGISTER = 0x80000088
+_OVERFLOW_BIT, _UNDERFLOW_BIT = 0x4, 0x1
+_LEAST_TX_GAIN_DB = -89.75
+_LEAST_RATE_HZ = 521e3  # with the FIR that pyadi-iio loads
+_RATE_TOLERANCE = 5e-6  # the driver rounds to whole hertz, downwards
+_PHY, _ADC, _DAC = "ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
+
+
+def import_driver() -> tuple[Any, Any]:
+    """The modules iio and adi."""
+    try:
+        import adi
+        import iio
+    except Exception as error:  # a binding that does not match its library raises anything
+        raise BadInput(
+            f"a Pluto needs libiio 0.x and pyadi-iio ({error}). "
+            "Run: apt install libiio0; pip install 'pnc-sdr[pluto]'"
+        ) from None
+    return iio, adi
+
+
+def to_dac_counts(samples: Samples) -> Samples:
+    """pyadi-iio only casts to int16, so a unit signal would be silence and a peak would wrap."""
+    levels = np.rint(samples.view(np.float32) * _DAC_LEVELS)
+    return (levels.clip(-_DAC_LEVELS, _DAC_LEVELS - 1) * _DAC_STEP).view(np.complex64)
+
+
+class PlutoDevice:
+    """`read`, `write` and the other methods may each have a thread: each has its connection."""
+
+    def __init__(self, config: Config, name: str) -> None:
+        self._config, self._name = config, name
+        self.uri = config.device(name)
+        self._control = threading.Lock()  # a register access is two commands
+        iio, adi = import_driver()
+        try:
+            # Made here because pyadi-iio reports every failure as "No device found".
+            context = iio.Context(self.uri)
+        except OSError as error:
+            cure = "Check its cable and address with: iio_info -u " + self.uri
+            if config.is_emulated(name):
+                cure = "Start it first, with: pnc-sdr emulator --config FILE"
+            raise JobFailed(f"no Pluto answers at {self.uri} ({error.strerror}). {cure}") from None
+        self._phy, self._adc, self._dac = map(context.find_device, (_PHY, _ADC, _DAC))
+        if None in (self._phy, self._adc, self._dac):
+            raise BadInput(f"the IIO device at {self.uri} is no Pluto. Correct {name}.device.")
+        self._sdr = adi.Pluto(context)
+        try:
+            with self._errors_explained():
+                context.set_timeout(round(1000 * patience_s(config, name)))
+                self._silence()
+                self._configure()
+        except BaseException:
+            self.mute()
+            raise
+
+    def read(self) -> Samples:
+        with self._errors_explained():
+            return self._sdr.rx().astype(np.complex64) * np.float32(1 / _RX_FULL_SCALE)
+
+    def write(self, samples: Samples) -> None:
+        """Returns when the kernel has room for the next buffer."""
+        with self._errors_explained():
+            self._sdr.tx(to_dac_counts(samples))
+
+    def take_slips(self) -> tuple[bool, bool]:
+        """Whether RX has overflowed and TX has underflowed since the last call."""
+        with self._control, self._errors_explained():
+            return _take_bit(self._adc, _OVERFLOW_BIT), _take_bit(self._dac, _UNDERFLOW_BIT)
+
+    def freeze_tracking(self) -> None:
+        """These loops have had a signal to converge on. From now on they would move its phase."""
+        with self._control, self._errors_explained():
+            self._set_tracking("0")
+
+    def mute(self) -> None:
+        """As far as the radio can still be reached."""
+        with self._control, suppress(OSError):
+            self._silence()
+            self._phy.find_channel("altvoltage1", True).attrs["powerdown"].value = "1"
+
+    def cancel(self) -> None:
+        """Makes a waiting `read` or `write` fail now."""
+        for buffer in (self._sdr._rxbuf, self._sdr._txbuf):
+            if buffer:
+                buffer.cancel()
+
+    def release(self) -> None:
+        """Buffers go before their context, or libiio may crash."""
+        self._sdr.tx_destroy_buffer()
+        self._sdr.rx_destroy_buffer()
+
+    def _silence(self) -> None:
+        self._sdr.tx_hardwaregain_chan0 = _LEAST_TX_GAIN_DB
+        # The tone generators get the DAC whenever no buffer has it, even if we are killed.
+        self._sdr.dds_scales = [0.0] * 4
+
+    def _configure(self) -> None:
+        sdr, name, node = self._sdr, self._name, self._config.node(self._name)
+        carrier_hz = round(self._config.link.carrier_hz)
+        tx_gain_db, rx_gain_db = node.gains_db
+        self._set_rate(round(self._config.link.sample_rate_hz))
+        for oscillator in ("altvoltage0", "altvoltage1"):
+            self._require("link.carrier_hz", carrier_hz, oscillator, True, "frequency")
+        self._phy.find_channel("altvoltage1", True).attrs["powerdown"].value = "0"
+        sdr.rx_lo = sdr.tx_lo = carrier_hz
+        sdr.loopback = 0
+        self._set_tracking("1")
+        # The range of the RX gain depends on the band, and only manual mode takes a gain.
+        self._require(f"{name}.rx_gain_db", rx_gain_db, "voltage0", False, "hardwaregain")
+        self._require(f"{name}.tx_gain_db", tx_gain_db, "voltage0", True, "hardwaregain")
+        sdr.gain_control_mode_chan0 = "manual"
+        sdr.rx_hardwaregain_chan0 = rx_gain_db
+        sdr.rx_buffer_size = self._config.buffer_samples(name)
+        self._adc.set_kernel_buffers_count(RX_KERNEL_BUFFERS)
+        self._dac.set_kernel_buffers_count(node.kernel_buffers)
+        sdr.tx_hardwaregain_chan0 = tx_gain_db
+
+    def _set_rate(self, rate_hz: int) -> None:
+        sdr = self._sdr
+        if rate_hz < _LEAST_RATE_HZ:
+            raise BadInput(
+                f"a Pluto cannot run at {rate_hz} S/s. Raise link.sample_rate_hz to 521e3 or more."
+            )
+        sdr.sample_rate = rate_hz
+        if abs(sdr.sample_rate / rate_hz - 1) > _RATE_TOLERANCE:
+            raise BadInput(
+                f"the Pluto at {self.uri} runs at {sdr.sample_rate} S/s when asked for {rate_hz}. "
+                "Use that as link.sample_rate_hz."
+            )
+        sdr.rx_rf_bandwidth = sdr.tx_rf_bandwidth = rate_hz
+
+    def _set_tracking(self, value: str) -> None:
+        attributes = self._phy.find_channel("voltage0", False).attrs
+        for loop in ("quadrature_tracking_en", "rf_dc_offset_tracking_en"):
+            attributes[loop].value = value
+
+    def _require(self, key: str, value: float, channel: str, is_output: bool, setting: str) -> None:
+        text = self._phy.find_channel(channel, is_output).attrs[f"{setting}_available"].value
+        low, _, high = map(float, text.strip("[] \n").split())
+        if not low <= value <= high:
+            raise BadInput(
+                f"{key} cannot be {value:g} on the Pluto at {self.uri}: use {low:g} to {high:g}."
+            )
+
+    @contextmanager
+    def _errors_explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cure = "Check its cable and power, and that no other program has it open."
+            if self._config.is_emulated(self._name):
+                if error.errno == errno.ESHUTDOWN:
+                    raise EndOfStream from None
+                cure = "Check for an unplug fault, and that the emulator runs with this config."
+            if error.errno == errno.ETIMEDOUT and runs_in_virtual_time(self._config, self._name):
+                cure = "Virtual time needs all three nodes: start the missing ones."
+            raise JobFailed(f"lost the Pluto at {self.uri} ({error.strerror}). {cure}") from None
+
+
+def _take_bit(core: Any, bit: int) -> bool:
+    is_set = bool(core.reg_read(_STATUS_REGISTER) & bit)
+    if is_set:
+        core.reg_write(_STATUS_REGISTER, bit)
+    return is_set

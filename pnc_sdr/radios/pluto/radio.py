@@ -1,0 +1,236 @@
+"""The timed contract on a radio that has no timestamps.
+
+TX and RX share one sample clock. While both stream without a break, the TX sample with index n
+is on the air at the RX index n + offset, and a probe heard in the radio's own leakage gives the
+offset. An overflow or underflow slips one stream by an unknown amount; the node is then deaf and
+mute until a new probe has been heard.
+"""
+
+import atexit
+import logging
+import math
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pnc_sdr.config import NODE_NAMES, Config
+from pnc_sdr.errors import JobFailed
+from pnc_sdr.link.station import Station
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.radios.contract import Burst, EndOfStream
+from pnc_sdr.radios.inbox import Inbox, runs_in_virtual_time
+from pnc_sdr.radios.pluto.device import RX_KERNEL_BUFFERS, PlutoDevice
+from pnc_sdr.radios.pluto.probe import PROBE_SAMPLES, ProbeSearch, make_probe
+from pnc_sdr.radios.pluto.timeline import Timeline
+
+_log = logging.getLogger(__name__)
+
+_BUFFERS_BETWEEN_POLLS = 8
+_LONGEST_POLL_INTERVAL_S = 0.1
+_PROBES_TO_GIVE_UP = 4
+_LONGEST_DRAIN_S = 10.0
+_LONGEST_JOIN_S = 1.0
+
+
+class PlutoRadio:
+    """Three threads: one reads, one feeds the transmitter, one watches the status bits."""
+
+    def __init__(self, config: Config, name: str) -> None:
+        self._name = name
+        station = Station(config, name)
+        self._lead_samples = station.lead_samples
+        self._timeout_samples = station.samples(config.link.timeout_s)
+        self._buffer_samples = config.buffer_samples(name)
+        self._tx_queue_samples = (config.node(name).kernel_buffers + 1) * self._buffer_samples
+        self._waits_for_promises = runs_in_virtual_time(config, name)
+        # Each probe is new, so that neither a neighbour's nor an earlier one is taken for it.
+        self._probes = np.random.default_rng(NODE_NAMES.index(name))
+        self._inbox = Inbox()
+        self._poll_due = threading.Event()
+        self._polling = threading.Lock()
+
+        self._state = threading.Condition()  # guards what follows
+        self._timeline = Timeline()
+        self._offset: int | None = None  # the node's time minus the TX index; None while unknown
+        self._search: ProbeSearch | None = None
+        self._quiet_until = -math.inf
+        self._counts = dict.fromkeys(("bursts_late", "overflows", "underflows", "calibrations"), 0)
+
+        # The reader's own.
+        self._next_time = self._timed_until = self._resume_at = 0
+        self._probe_index = self._probes_missed = 0
+        self._last_offset = -math.inf
+
+        self._device = PlutoDevice(config, name)
+        self._threads = [
+            threading.Thread(target=self._repeat, args=(step,), daemon=True)
+            for step in (self._read, self._feed, self._watch)
+        ]
+        self._is_closed = False
+        atexit.register(self.close, False)
+
+    def receive(self) -> tuple[int, Samples] | None:
+        # Streaming starts only now, so that nothing piles up while a flowgraph is being built.
+        with self._state:
+            if not (self._threads[0].ident or self._is_closed):
+                for thread in self._threads:
+                    thread.start()
+        return self._inbox.get()
+
+    def transmit(self, burst: Burst) -> None:
+        with self._state:
+            if burst.samples is not None:
+                self._counts["bursts_late"] += self._offset is None or not self._timeline.add(
+                    burst.tx_time - self._offset, burst.samples
+                )
+            self._quiet_until = max(self._quiet_until, burst.quiet_until)
+            self._state.notify_all()
+
+    def figures(self) -> dict[str, Any]:
+        return self._counts | {"overflows": self._counts["overflows"] + self._inbox.overflows}
+
+    def close(self, is_finished: bool) -> None:
+        with self._state:
+            if self._is_closed:
+                return
+            self._is_closed = True
+        atexit.unregister(self.close)
+        try:
+            if is_finished:
+                self._drain()
+        finally:
+            self._end(EndOfStream())
+            self._device.mute()
+            self._device.cancel()
+            for thread in filter(threading.Thread.is_alive, self._threads):
+                thread.join(_LONGEST_JOIN_S)
+            if not any(thread.is_alive() for thread in self._threads):
+                self._device.release()
+
+    def _drain(self) -> None:
+        """Let the last burst through the kernel's queue and onto the air."""
+        with self._state:
+            end = self._timeline.bursts_end
+            self._quiet_until = math.inf
+            self._state.notify_all()
+            self._state.wait_for(
+                lambda: (
+                    not end
+                    or self._timeline.next_sample > end + self._tx_queue_samples
+                    or self._inbox.ended.is_set()
+                ),
+                _LONGEST_DRAIN_S,
+            )
+
+    def _repeat(self, step: Callable[[], None]) -> None:
+        try:
+            while not self._inbox.ended.is_set():
+                step()
+        except Exception as error:
+            self._end(error)
+            self._device.mute()
+
+    def _end(self, reason: Exception) -> None:
+        self._inbox.end(reason)
+        self._poll_due.set()
+        with self._state:
+            self._state.notify_all()
+
+    def _feed(self) -> None:
+        with self._state:
+            self._state.wait_for(self._may_feed)
+            buffer = self._timeline.take(self._buffer_samples)
+            self._state.notify_all()
+        if not self._inbox.ended.is_set():
+            self._device.write(buffer)
+
+    def _may_feed(self) -> bool:
+        """Real time waits for nobody. Virtual time waits until the node has had its say."""
+        if not self._waits_for_promises or self._offset is None or self._inbox.ended.is_set():
+            return True
+        return self._timeline.next_sample + self._buffer_samples + self._offset <= self._quiet_until
+
+    def _watch(self) -> None:
+        self._poll_due.wait(_LONGEST_POLL_INTERVAL_S)
+        self._poll_due.clear()
+        if not self._inbox.ended.is_set():
+            self._look_for_slips()
+
+    def _look_for_slips(self) -> None:
+        with self._polling:
+            overflowed, underflowed = self._device.take_slips()
+            if not (overflowed or underflowed):
+                return
+            with self._state:
+                if self._offset is not None:
+                    self._counts["overflows"] += overflowed
+                    self._counts["underflows"] += underflowed
+                    slip = "RX overflow" if overflowed else "TX underflow"
+                    _log.info("%s: %s; calibrating again", self._name, slip)
+                self._offset = self._search = None
+                self._timeline.clear()
+                self._state.notify_all()
+
+    def _read(self) -> None:
+        samples = self._device.read()
+        if self._offset is None:
+            self._calibrate(samples)
+        first, self._next_time = self._next_time, self._next_time + len(samples)
+        if self._offset is not None:
+            self._timed_until = self._next_time
+            if self._next_time >= self._resume_at:
+                self._inbox.put(first, samples)
+        if first // len(samples) % _BUFFERS_BETWEEN_POLLS == 0:
+            self._poll_due.set()
+
+    def _calibrate(self, samples: Samples) -> None:
+        if self._next_time - self._timed_until > self._timeout_samples:
+            raise JobFailed(
+                f"the Pluto at {self._device.uri} keeps losing samples. Lower link.sample_rate_hz, "
+                f"raise {self._name}.buffer_samples, or give it a USB controller of its own."
+            )
+        search = self._search or self._send_probe()
+        heard_at = search.push(samples)
+        queues = self._tx_queue_samples + (RX_KERNEL_BUFFERS + 4) * self._buffer_samples
+        if heard_at is None and search.samples_seen < queues + 2 * PROBE_SAMPLES:
+            return
+        self._look_for_slips()
+        with self._state:
+            if self._search is search:
+                self._search = None
+                if heard_at is None:
+                    self._miss_probe()
+                else:
+                    self._adopt(heard_at - self._probe_index)
+        if heard_at is not None and self._counts["calibrations"] == 1:
+            self._device.freeze_tracking()
+
+    def _send_probe(self) -> ProbeSearch:
+        self._look_for_slips()  # both bits are set before the streams are steady
+        probe = make_probe(self._probes)
+        with self._state:
+            self._probe_index = self._timeline.next_sample
+            self._timeline.add(self._probe_index, probe)
+            self._search = ProbeSearch(probe, self._next_time)
+            return self._search
+
+    def _miss_probe(self) -> None:
+        self._probes_missed += 1
+        if self._probes_missed == _PROBES_TO_GIVE_UP:
+            raise JobFailed(
+                f"the Pluto at {self._device.uri} cannot hear its own transmitter, and needs to "
+                f"for its timing. Raise {self._name}.tx_gain_db, or couple its TX into its RX "
+                "through a splitter and attenuators."
+            )
+
+    def _adopt(self, offset: int) -> None:
+        # A probe that comes early shows how many samples RX has lost. Time jumps over them.
+        lost = int(max(0, self._last_offset - offset))
+        self._next_time += lost
+        self._offset = self._last_offset = offset + lost
+        # An answer to anything earlier would be late.
+        self._resume_at = self._timeline.next_sample + self._offset - self._lead_samples
+        self._probes_missed = 0
+        self._counts["calibrations"] += 1

@@ -1,0 +1,123 @@
+"""Every call into gr-uhd: opening its two blocks, setting them up, and reading the result back."""
+
+import math
+import time
+from typing import Any
+
+from pnc_sdr.config import Config
+from pnc_sdr.errors import BadInput, JobFailed
+
+LENGTH_TAG = "packet_len"
+_RATE_TOLERANCE = 1e-9
+_LARGEST_SHIFT = 0.1  # of the sample rate; more would push the signal into the filters' edge
+_B2XX_CLOCK_HZ = 40e6  # the highest that we choose; the radio goes to 61.44 MHz
+_LOCK_TIME_S = 2.0
+
+
+def import_driver() -> Any:
+    try:
+        from gnuradio import uhd
+    except ImportError as error:
+        raise BadInput(
+            f"a USRP needs gr-uhd ({error}). Run: apt install gnuradio uhd-host, "
+            "or conda install gnuradio-uhd"
+        ) from None
+    return uhd
+
+
+def first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0].rstrip(" ->.")
+
+
+def device_arguments(device: str, sample_rate_hz: float) -> str:
+    """Left to itself, a B2xx changes its master clock with each rate, and loses its time."""
+    if "type=b200" not in device or "master_clock_rate" in device:
+        return device
+    clock_hz = sample_rate_hz * 2 ** math.floor(math.log2(_B2XX_CLOCK_HZ / sample_rate_hz))
+    return f"{device},master_clock_rate={clock_hz:.0f}"
+
+
+class UsrpDevice:
+    """`blocks` makes the source and the sink: gr-uhd itself unless given."""
+
+    def __init__(self, config: Config, name: str, blocks: Any = None) -> None:
+        self._name, self._node, self._link = name, config.node(name), config.link
+        self.address = config.device(name)
+        self._uhd = uhd = import_driver()
+        blocks = blocks or uhd
+        arguments = device_arguments(self.address, self._link.sample_rate_hz)
+        # By default the rest of a burst that has underflowed would still go out, at a wrong time.
+        tx_stream = uhd.stream_args("fc32", args="underflow_policy=next_burst", channels=[0])
+        try:
+            self.source = blocks.usrp_source(arguments, uhd.stream_args("fc32", channels=[0]))
+            self.sink = blocks.usrp_sink(arguments, tx_stream, LENGTH_TAG)
+        except (RuntimeError, LookupError, ValueError) as error:
+            raise JobFailed(
+                f"no USRP opens at {self.address} ({first_line(error)}). Check its cable, and "
+                f'that no other program has it, with: uhd_usrp_probe --args "{self.address}"'
+            ) from None
+        tx_gain_db, rx_gain_db = self._node.gains_db
+        try:
+            self._set_references()
+            # How far each synthesiser has landed from the carrier.
+            self.rx_error_hz = self._set_up(self.source, "rx", self._node.rx_antenna, rx_gain_db)
+            self.tx_error_hz = self._set_up(self.sink, "tx", self._node.tx_antenna, tx_gain_db)
+        except (RuntimeError, LookupError, ValueError) as error:
+            if isinstance(error, BadInput):
+                raise
+            raise JobFailed(
+                f"the USRP at {self.address} refused its set-up ({first_line(error)}). "
+                f"Check [{name}] in the config, and its 10 MHz and PPS cables."
+            ) from None
+
+    def require_presence(self) -> None:
+        """gr-uhd's source only falls silent when its radio has gone. A control call raises."""
+        try:
+            self.source.get_time_now()
+        except RuntimeError as error:
+            raise JobFailed(
+                f"lost the USRP at {self.address} ({first_line(error)}). Check its cable and power."
+            ) from None
+
+    def _set_references(self) -> None:
+        node = self._node
+        if node.clock_source != "internal":
+            self.source.set_clock_source(node.clock_source, 0)
+            deadline = time.monotonic() + _LOCK_TIME_S
+            sensor = "mimo_locked" if node.clock_source == "mimo" else "ref_locked"
+            while not self.source.get_mboard_sensor(sensor, 0).to_bool():
+                if time.monotonic() > deadline:
+                    raise JobFailed(
+                        f"the USRP at {self.address} does not lock to its {node.clock_source} "
+                        f"10 MHz. Check the cable and level, or remove {self._name}.clock_source."
+                    )
+                time.sleep(0.05)
+        if node.time_source != "internal":
+            self.source.set_time_source(node.time_source, 0)
+        if node.time_source in ("external", "gpsdo"):
+            self.source.set_time_unknown_pps(self._uhd.time_spec(0.0))
+
+    def _set_up(self, block: Any, side: str, antenna: str, gain_db: float) -> float:
+        rate_hz, carrier_hz = self._link.sample_rate_hz, self._link.carrier_hz
+        block.set_samp_rate(rate_hz)
+        if abs((actual_hz := block.get_samp_rate()) / rate_hz - 1) > _RATE_TOLERANCE:
+            self._refuse("link.sample_rate_hz", f"{rate_hz:.10g}", f"{actual_hz:.12g}")
+        if antenna not in (antennas := block.get_antennas(0)):
+            self._refuse(f"{self._name}.{side}_antenna", antenna, " or ".join(antennas))
+        block.set_antenna(antenna, 0)
+
+        request = self._uhd.tune_request(carrier_hz)
+        request.dsp_freq_policy, request.dsp_freq = request.POLICY_MANUAL, 0.0
+        error_hz = block.set_center_freq(request, 0).actual_rf_freq - carrier_hz
+        if abs(error_hz) > _LARGEST_SHIFT * rate_hz:
+            self._refuse("link.carrier_hz", f"{carrier_hz:g}", f"{carrier_hz + error_hz:.10g}")
+
+        gains = block.get_gain_range(0)
+        if not gains.start() <= gain_db <= gains.stop():
+            span = f"{gains.start():g} to {gains.stop():g}"
+            self._refuse(f"{self._name}.{side}_gain_db", f"{gain_db:g}", span)
+        block.set_gain(gain_db, 0)
+        return error_hz
+
+    def _refuse(self, key: str, value: str, possible: str) -> None:
+        raise BadInput(f"{key} cannot be {value} on the USRP at {self.address}: use {possible}.")

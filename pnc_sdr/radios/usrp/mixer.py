@@ -1,0 +1,26 @@
+"""A frequency shift whose phase depends only on the sample index."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from pnc_sdr.phy.kernels import Samples
+
+
+class Mixer:
+    """Stands in for the FPGA's mixers, which start again from phase zero with every burst."""
+
+    def __init__(self, shift_hz: float, sample_rate_hz: float) -> None:
+        # Exact, so that the phase is as good after a year as after a second.
+        self._turns_per_sample = Fraction(shift_hz) / Fraction(sample_rate_hz)
+        self._ramp: Samples = np.empty(0, np.complex64)
+
+    def shift(self, first_sample: int, samples: Samples) -> Samples:
+        """A new array, always."""
+        if len(samples) > len(self._ramp):
+            turns = float(self._turns_per_sample) * np.arange(len(samples))
+            self._ramp = np.exp(2j * np.pi * turns).astype(np.complex64)
+        first_turn = float(self._turns_per_sample * first_sample % 1)
+        shifted = samples * self._ramp[: len(samples)]
+        shifted *= np.complex64(np.exp(2j * np.pi * first_turn))
+        return shifted

@@ -1,0 +1,183 @@
+"""The contract on gr-uhd, whose two blocks run in a small flowgraph of their own.
+
+Both of the FPGA's mixers are set to zero, because they restart from phase zero with each burst and
+after each overflow. What the synthesisers miss of the carrier is made up here, against the sample
+index, so TX and RX share one frequency and one continuous phase.
+"""
+
+import atexit
+import logging
+import queue
+import time
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+from gnuradio import gr
+
+from pnc_sdr.config import Config
+from pnc_sdr.errors import JobFailed, PncError
+from pnc_sdr.link.station import Station
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.radios.contract import Burst, EndOfStream
+from pnc_sdr.radios.inbox import Inbox, patience_s
+from pnc_sdr.radios.usrp.device import UsrpDevice
+from pnc_sdr.radios.usrp.mixer import Mixer
+from pnc_sdr.radios.usrp.taps import BUFFER_SAMPLES, AsyncEvents, TaggedBursts, TimedStream
+
+_log = logging.getLogger(__name__)
+
+# Zeros before and after a burst, for the switches to settle and the filters to empty. Together
+# they fit into the guard between two slots.
+PADDING_SAMPLES = (96, 32)
+_SUSPICIOUS_SILENCE_S = 0.5
+_LONGEST_DRAIN_S = 10.0
+_COUNTED_AS = {
+    "time_error": "bursts_late",
+    "underflow": "underflows",
+    "underflow_in_packet": "underflows",
+    "seq_error": "sequence_errors",
+    "seq_error_in_burst": "sequence_errors",
+}
+_CURES = {
+    "bursts_late": "a burst was late. If more are, raise {name}.lead_ms.",
+    "underflows": "a burst underflowed. If more do, lower link.sample_rate_hz.",
+    "sequence_errors": "packets to the USRP were lost. Check its cable and the network's buffers.",
+}
+
+
+class EmulatedBlocks(Protocol):
+    """Gives a usrp_source and a usrp_sink, and needs to know what a radio does not."""
+
+    def expect(self, burst: Burst, end_item: int) -> None:
+        """The promise of this burst holds once the sink has taken this many items."""
+
+    def close(self, is_finished: bool) -> None: ...
+
+
+class UsrpRadio:
+    def __init__(self, config: Config, name: str, stand_in: EmulatedBlocks | None = None) -> None:
+        self._name, self._stand_in = name, stand_in
+        station, rate_hz = Station(config, name), config.link.sample_rate_hz
+        self._lead_samples = station.lead_samples
+        self._timeout_samples = station.samples(config.link.timeout_s)
+        self._patience_s = patience_s(config, name)
+        self._inbox = Inbox()
+        self._counts = dict.fromkeys(_CURES, 0)
+        self._overflows = self._bursts = self._bursts_end = 0
+        self._checkpoint: tuple[int, int, int] | None = None  # time, bursts, bursts lost
+        self._now: int | None = None  # the next sample to be received
+        self._heard_at: float | None = None  # by the wall, from when the flowgraph starts
+        self._is_closed = False
+
+        self._device = device = UsrpDevice(config, name, stand_in)
+        self._rx_mixer = Mixer(device.rx_error_hz, rate_hz)
+        self._tx_mixer = Mixer(-device.tx_error_hz, rate_hz)
+        self._stream = TimedStream(rate_hz, self._inbox, self._take_samples)
+        self._feed = TaggedBursts(rate_hz, self._inbox, self._admit)
+        self._events = AsyncEvents(self._note_event)
+        device.source.set_min_output_buffer(0, BUFFER_SAMPLES)
+        self._flowgraph = gr.top_block(f"{name} USRP")
+        self._flowgraph.connect(device.source, self._stream)
+        self._flowgraph.connect(self._feed, device.sink)
+        self._flowgraph.msg_connect(device.sink, "async_msgs", self._events, "in")
+        atexit.register(self.close, False)
+
+    def receive(self) -> tuple[int, Samples] | None:
+        if self._heard_at is None:
+            self._heard_at = time.monotonic()
+            self._flowgraph.start()
+        if received := self._inbox.get():
+            return received
+        silence_s = time.monotonic() - self._heard_at
+        if silence_s > _SUSPICIOUS_SILENCE_S:
+            try:
+                self._device.require_presence()
+                if silence_s > self._patience_s:
+                    raise JobFailed(
+                        f"the USRP at {self._device.address} has sent nothing for "
+                        f"{self._patience_s:g} s. Check its cable, and power it off and on."
+                    )
+            except PncError as error:
+                self._inbox.end(error)
+        return None
+
+    def transmit(self, burst: Burst) -> None:
+        start, samples = burst.tx_time - PADDING_SAMPLES[0], burst.samples
+        if samples is not None:
+            samples = self._tx_mixer.shift(start, np.pad(samples, PADDING_SAMPLES))
+            parts = samples.view(np.float32)
+            parts.clip(-1, 1, out=parts)
+            self._bursts, self._bursts_end = self._bursts + 1, start + len(samples)
+            self._require_most_in_time(start)
+        quiet_until = burst.quiet_until - PADDING_SAMPLES[0]
+        try:
+            self._feed.bursts.put_nowait(Burst(start, samples, burst.decided_at, quiet_until))
+        except queue.Full:
+            self._counts["bursts_late"] += samples is not None
+
+    def figures(self) -> dict[str, Any]:
+        return self._counts | {"overflows": self._overflows + self._inbox.overflows}
+
+    def close(self, is_finished: bool) -> None:
+        """Between bursts a USRP's transmitter is off, so to stop feeding it is to mute it."""
+        if self._is_closed:
+            return
+        self._is_closed = True
+        atexit.unregister(self.close)
+        try:
+            if is_finished and self._bursts:
+                self._drain()
+        finally:
+            self._inbox.end(EndOfStream())
+            self._flowgraph.stop()
+            self._flowgraph.wait()
+            if self._stand_in:
+                self._stand_in.close(is_finished)
+
+    def _drain(self) -> None:
+        end = self._bursts_end
+        self.transmit(Burst(end, None, end, end + self._lead_samples))
+        deadline = time.monotonic() + _LONGEST_DRAIN_S
+        while (self._now or 0) < end and time.monotonic() < deadline:
+            if self._inbox.ended.wait(0.005):
+                return
+
+    def _take_samples(self, first_sample: int, samples: Samples) -> None:
+        if self._now is not None and first_sample < self._now - 1:
+            raise JobFailed(
+                f"the time of the USRP at {self._device.address} ran backwards. "
+                "Stop any other program that uses it."
+            )
+        # A tag may round to the sample before, and a tag alone proves no overflow.
+        first_sample = max(first_sample, self._now or 0)
+        self._overflows += self._now is not None and first_sample > self._now + 1
+        self._now, self._heard_at = first_sample + len(samples), time.monotonic()
+        self._inbox.put(first_sample, self._rx_mixer.shift(first_sample, samples))
+
+    def _admit(self, burst: Burst, first_item: int) -> bool:
+        """A burst whose time has passed would only hold up those behind it."""
+        if burst.samples is not None and burst.tx_time < (self._now or 0):
+            self._note_event("time_error")
+            burst = replace(burst, samples=None)
+        if self._stand_in:
+            length = 0 if burst.samples is None else len(burst.samples)
+            self._stand_in.expect(burst, first_item + length)
+        return burst.samples is not None
+
+    def _note_event(self, code: str) -> None:
+        if figure := _COUNTED_AS.get(code):
+            self._counts[figure] += 1
+            if self._counts[figure] == 1:
+                _log.warning("%s: %s", self._name, _CURES[figure].format(name=self._name))
+
+    def _require_most_in_time(self, now: int) -> None:
+        lost = sum(self._counts.values())
+        then, bursts_then, lost_then = self._checkpoint = self._checkpoint or (now, 0, 0)
+        if now - then > self._timeout_samples:
+            self._checkpoint = (now, self._bursts, lost)
+            if 2 * (lost - lost_then) > self._bursts - bursts_then:
+                raise JobFailed(
+                    f"most bursts reach the USRP at {self._device.address} too late. "
+                    f"Raise {self._name}.lead_ms, or lower link.sample_rate_hz."
+                )

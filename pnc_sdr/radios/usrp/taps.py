@@ -1,0 +1,110 @@
+"""The blocks on either side of gr-uhd's: they speak its tags and messages, and nothing else."""
+
+import queue
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.radios import timestamps
+from pnc_sdr.radios.contract import Burst, EndOfStream
+from pnc_sdr.radios.inbox import Inbox
+from pnc_sdr.radios.usrp.device import LENGTH_TAG
+
+WORK_DONE = -1
+BUFFER_SAMPLES = 1 << 17
+_WAIT_S = 0.1
+_MOST_QUEUED_BURSTS = 1024
+
+
+def keep_awake(source: Any) -> None:
+    """GNU Radio rests a source that gave nothing for 250 ms, which is a dozen slots."""
+    if hasattr(source.gateway, "set_blkd_input_timer_value"):
+        source.gateway.set_blkd_input_timer_value(1)
+
+
+class TimedStream(gr.sync_block):
+    """Hands on the received stream with its time, anchored anew at each `rx_time` tag."""
+
+    def __init__(self, sample_rate_hz: float, inbox: Inbox, take: Callable[..., None]) -> None:
+        gr.sync_block.__init__(self, "TimedStream", [np.complex64], None)
+        self._sample_rate_hz, self._inbox, self._take = sample_rate_hz, inbox, take
+        self._time_of_item_zero = 0
+
+    def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        first_item, count = self.nitems_read(0), len(input_items[0])
+        try:
+            for tag in self.gateway.get_tags_in_window(0, 0, count, timestamps.RX_TIME):
+                if tag.offset == first_item:
+                    time = timestamps.from_tag(tag.value, self._sample_rate_hz)
+                    self._time_of_item_zero = time - first_item
+                else:
+                    count = min(count, tag.offset - first_item)
+            self._take(self._time_of_item_zero + first_item, input_items[0][:count])
+        except Exception as error:
+            self._inbox.end(error)
+        return count
+
+    def stop(self) -> bool:
+        self._inbox.end(EndOfStream())
+        return True
+
+
+class TaggedBursts(gr.sync_block):
+    """Emits whole bursts, each with `tx_time` and its length on its first sample.
+
+    `admit` sees each burst as its turn comes, with the count of items before it, and may drop it.
+    """
+
+    def __init__(
+        self, sample_rate_hz: float, inbox: Inbox, admit: Callable[[Burst, int], bool]
+    ) -> None:
+        gr.sync_block.__init__(self, "TaggedBursts", None, [np.complex64])
+        self.bursts: queue.Queue[Burst] = queue.Queue(_MOST_QUEUED_BURSTS)
+        self._sample_rate_hz, self._inbox, self._admit = sample_rate_hz, inbox, admit
+        self._unsent: Samples = np.empty(0, np.complex64)
+        self.set_min_output_buffer(0, BUFFER_SAMPLES)
+        keep_awake(self)
+
+    def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        try:
+            while not len(self._unsent):
+                if self._inbox.ended.is_set():
+                    return WORK_DONE
+                with suppress(queue.Empty):
+                    self._begin(self.bursts.get(timeout=_WAIT_S))
+        except Exception as error:
+            self._inbox.end(error)
+        count = min(len(self._unsent), len(output_items[0]))
+        output_items[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+        return count
+
+    def _begin(self, burst: Burst) -> None:
+        first_item = self.nitems_written(0)
+        if self._admit(burst, first_item) and burst.samples is not None:
+            time = timestamps.to_tag(burst.tx_time, self._sample_rate_hz)
+            self.add_item_tag(0, first_item, timestamps.TX_TIME, time)
+            self.add_item_tag(
+                0, first_item, pmt.intern(LENGTH_TAG), pmt.from_long(len(burst.samples))
+            )
+            self._unsent = burst.samples
+
+
+class AsyncEvents(gr.basic_block):
+    """Passes each event code of the sink's `async_msgs` to `note`, by name."""
+
+    def __init__(self, note: Callable[[str], None]) -> None:
+        gr.basic_block.__init__(self, "AsyncEvents", None, None)
+        self._note = note
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self._on_message)
+
+    def _on_message(self, message: timestamps.Pmt) -> None:
+        codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
+        while pmt.is_pair(codes):
+            self._note(pmt.symbol_to_string(pmt.car(codes)))
+            codes = pmt.cdr(codes)
