@@ -78,7 +78,8 @@ def decode(
             if picture:
                 picture.add(burst)
     if picture:
-        picture.save(one_line(path.name))
+        mark = " (emulated)" if recording.metadata.ours.emulated else ""
+        picture.save(one_line(recording.path.name) + mark)
     report.finish(
         {
             "report_version": _REPORT_VERSION,

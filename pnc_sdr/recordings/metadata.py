@@ -37,6 +37,7 @@ class Ours(BaseModel):
     model_config = ConfigDict(alias_generator=lambda name: f"pnc:{name}")
 
     node: NodeName | None = None
+    emulated: bool = False
     scheme: Scheme | None = None
     modulation: Modulation | None = None
     fec: Fec | None = None

@@ -16,8 +16,8 @@ from pnc_sdr.recordings.storage import locate
 
 _CHUNK_SAMPLES = 1 << 16
 _LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 1e4, 1e9
-# Above any 32-bit converter's counts. The receiver's float32 sums overflow not far beyond.
-_LARGEST_VALUE = 2.0**32
+# Above any 24-bit converter's counts. The receiver's float32 sums overflow not far beyond.
+_LARGEST_VALUE = 2.0**24
 _log = logging.getLogger(__name__)
 
 

@@ -170,6 +170,7 @@ class RecordingWriter:
             "core:recorder": f"pnc-sdr {__version__}",
             "core:extensions": [EXTENSION],
             "pnc:node": station.name,
+            "pnc:emulated": self._is_emulated,
             "pnc:sample_count": self._stored_samples,
             **{f"pnc:{key}": getattr(station.link, key) for key in LINK_KEYS},
         }

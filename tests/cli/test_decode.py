@@ -1,0 +1,60 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from matplotlib.image import imread
+
+from tests.recordings.signals import SNR_DB, simulate, write_pair
+from tests.support import HANG_S, assert_refused, cli
+
+WITHOUT_GNU_RADIO = (
+    "import sys; sys.modules.update(gnuradio=None, pmt=None); "
+    "from pnc_sdr.cli.main import main; main()"
+)
+
+
+@pytest.fixture
+def air():
+    return simulate()
+
+
+def test_a_raw_file_as_json_without_gnu_radio(air, tmp_path):
+    (air.heard["n2"].view("f4") * 2**15).astype(">i2").tofile(tmp_path / "raw")
+    options = ["--format", "ci16_be", "--sample-rate", "1 MHz", "--json"]
+    command = [sys.executable, "-c", WITHOUT_GNU_RADIO, "decode", tmp_path / "raw", *options]
+    report = json.loads(subprocess.check_output(command, timeout=HANG_S))
+    assert report["samples"] == len(air.heard["n2"])
+    assert report["bursts"] == report["frames_ok"] == len(air.uplinks)
+    starts = [burst["sample_start"] for burst in report["burst_list"]]
+    assert starts == pytest.approx(air.uplinks, abs=1)
+
+
+def test_text_and_a_picture_with_an_odd_name(air, tmp_path):
+    stem = write_pair(tmp_path / "[red]é $\\x$ 录\x1b", air.heard["n2"])
+    result = cli("decode", stem, "--plot", tmp_path / "new" / "cells.png")
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "\x1b" not in result.stdout
+    rows = [line.split() for line in result.stdout.splitlines() if line.endswith(" ok")]
+    assert [1e6 * float(row[0]) for row in rows] == pytest.approx(air.uplinks, abs=1.1)
+    assert [float(row[2]) for row in rows] == pytest.approx([SNR_DB] * len(rows), abs=1.5)
+    red, _, blue, _ = imread(tmp_path / "new" / "cells.png").T
+    assert (blue - red > 0.3).sum() > 1000
+
+
+def test_a_truncated_recording_is_refused_with_a_way_out(air, tmp_path):
+    stem = write_pair(tmp_path / "x", air.heard["n2"])
+    os.truncate(tmp_path / "x.sigmf-data", 8 * air.uplinks[3] + 1)
+    refused = cli("decode", stem, "--json")
+    assert_refused(refused, 2, "truncated", "--salvage")
+    assert not refused.stdout
+    assert json.loads(cli("decode", stem, "--salvage", "--json").stdout)["frames_ok"] == 3
+
+
+def test_a_picture_that_exists_is_kept(air, tmp_path):
+    picture = tmp_path / "cells.png"
+    picture.write_text("mine")
+    result = cli("decode", write_pair(tmp_path / "x", air.heard["n2"]), "--plot", picture)
+    assert_refused(result, 2, "already exists")
+    assert (picture.read_text(), result.stdout) == ("mine", "")
