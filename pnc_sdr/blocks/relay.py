@@ -9,8 +9,14 @@ from pnc_sdr.link.messages import Reception
 class PowerBalance(StageBlock):
     """The relay's half of power control: weighs N1's arrival against N3's."""
 
-    def __init__(self, node: Node) -> None:
+    stage: power.PowerBalance
+
+    def __init__(self, node: Node, enabled: bool | None = None) -> None:
         StageBlock.__init__(self, node, power.PowerBalance(node.station), Reception)
+        self.set_enabled(enabled)
+
+    def set_enabled(self, enabled: bool | None) -> None:
+        self.stage.enabled = self.node.config.link.power_control if enabled is None else enabled
 
 
 class RelayScheduler(StageBlock):

@@ -28,13 +28,14 @@ class PowerBalance(Stage):
 
     def __init__(self, station: Station) -> None:
         super().__init__(station)
+        self.enabled = station.link.power_control
         self._balance_db = 0.0
         self._probes_db: dict[int, list[float]] = {N1: [], N3: []}
         loop_delay_cycles = 2 * (1 + station.lead_samples // station.plan.cycle_samples) + 1
         self._loop_gain = 0.3 / loop_delay_cycles
 
     def process(self, rx: Reception) -> list[Reception]:
-        if not (rx.header and self.station.frame.is_joint and self.station.link.power_control):
+        if not (rx.header and self.station.frame.is_joint and self.enabled):
             return [rx]
         assert rx.arrival is not None
         if rx.senders == BOTH_ENDS:
