@@ -40,7 +40,7 @@ def open_flowgraphs(files: list[Path]) -> None:
     from gnuradio.grc.main import main
 
     # Companion warns of every block that it finds twice.
-    if not _is_installed():
+    if not is_installed():
         search_path = [str(resources.BLOCK_DEFINITIONS), os.environ.get("GRC_BLOCKS_PATH", "")]
         os.environ["GRC_BLOCKS_PATH"] = os.pathsep.join(filter(None, search_path))
     sys.argv = ["gnuradio-companion", *(str(_editable(path)) for path in paths)]
@@ -75,6 +75,13 @@ def install_blocks() -> Path:
     for stale in set(folder.glob("pnc_*.block.yml")) - set(contents):
         stale.unlink()
     return folder
+
+
+def is_installed() -> bool:
+    """Whether `install_blocks` has been run, for this release and this Python."""
+    return all(
+        path.is_file() and read_text(path) == text for path, text in _installed_contents().items()
+    )
 
 
 def load_platform() -> Any:
@@ -185,9 +192,3 @@ def _installed_contents() -> dict[Path, str]:
         folder / path.name: read_text(path).replace(_IMPORTS, _IMPORTS + switch)
         for path in resources.BLOCK_DEFINITIONS.glob("*.block.yml")
     }
-
-
-def _is_installed() -> bool:
-    return all(
-        path.is_file() and read_text(path) == text for path, text in _installed_contents().items()
-    )

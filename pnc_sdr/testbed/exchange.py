@@ -58,7 +58,7 @@ def exchange(
 
     with StopRequest() as is_stopped, Family() as family:
         if any(config.is_emulated(name) for name in NODE_NAMES):
-            config = _start_emulator(family, config, interference, keep_traces)
+            config = start_emulator(family, config, interference, keep_traces)
         jobs = [NodeJob(config, "n2", keep_constellation=keep_traces, record=folder)] + [
             NodeJob(config, end, partial(FileEndpoint, sent[end], received[end]), record=folder)
             for end in END_NAMES
@@ -98,7 +98,7 @@ def starting_together(config: Config) -> Config:
     return with_options(config, start_timeout_s=config.link.timeout_s)
 
 
-def _start_emulator(
+def start_emulator(
     family: Family, config: Config, interference: Interference | None, keep_traces: bool
 ) -> Config:
     """On a free loopback port, so that exchanges can run side by side. Gives the nodes' config."""
