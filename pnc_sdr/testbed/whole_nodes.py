@@ -29,10 +29,16 @@ class _WholeNode(gr.hier_block2):
 class Relay(_WholeNode):
     """From frame sync to the modulator. The port "estimates" is for a Monitor."""
 
-    def __init__(self, node: blocks.Node, mapping: Mapping | None = None) -> None:
+    def __init__(
+        self, node: blocks.Node, mapping: Mapping | None = None, power_control: bool | None = None
+    ) -> None:
         _WholeNode.__init__(self, relay_blocks(node, mapping))
         self.message_port_register_hier_out("estimates")
         self.msg_connect(self._blocks[blocks.ChannelEstimator], "out", self, "estimates")
+        self.set_power_control(power_control)
+
+    def set_power_control(self, power_control: bool | None) -> None:
+        self._blocks[blocks.PowerBalance].set_enabled(power_control)
 
 
 class EndNode(_WholeNode):

@@ -58,6 +58,6 @@ documentation: |-
     Parameters:
     - Node: The Id of the relay's PNC Node block.
     - Interval (s): The air time from one output to the next.
-    - Points: How many intervals a trace holds, the oldest first.
+    - Points: How many intervals a trace holds, the oldest first. It starts as zeros.
 
 file_format: 1

@@ -8,6 +8,12 @@ parameters:
     label: Node
     dtype: raw
     default: relay
+-   id: enabled
+    label: Enabled
+    dtype: raw
+    default: 'None'
+    options: ['None', 'True', 'False']
+    option_labels: [From config, 'On', 'Off']
 
 inputs:
 -   domain: message
@@ -19,11 +25,14 @@ outputs:
 
 asserts:
 - ${ node == 'n2' }
+- ${ enabled in (None, True, False) }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.PowerBalance(${node})
+    make: pnc.PowerBalance(${node}, ${enabled})
+    callbacks:
+    - set_enabled(${enabled})
 
 documentation: |-
     The relay's half of power control: weighs N1's arrival against N3's.
@@ -36,5 +45,7 @@ documentation: |-
 
     Parameters:
     - Node: The Id of the relay's PNC Node block.
+    - Enabled: Switch it together with the ends' power control: True, False, or None for the
+      config's. It may change while running.
 
 file_format: 1

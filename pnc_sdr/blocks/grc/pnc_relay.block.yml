@@ -13,6 +13,12 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if mapping is None else 'none' }
+-   id: power_control
+    label: Power Control
+    dtype: raw
+    default: 'None'
+    options: ['None', 'True', 'False']
+    option_labels: [From config, 'On', 'Off']
 
 inputs:
 -   domain: stream
@@ -28,11 +34,14 @@ outputs:
 asserts:
 - ${ node == 'n2' }
 - ${ mapping is None or callable(mapping) }
+- ${ power_control in (None, True, False) }
 
 templates:
     imports: |-
         from pnc_sdr.testbed import whole_nodes
-    make: whole_nodes.Relay(${node}, ${mapping})
+    make: whole_nodes.Relay(${node}, ${mapping}, ${power_control})
+    callbacks:
+    - set_power_control(${power_control})
 
 documentation: |-
     The relay's whole chain, from frame sync to the modulator, as relay.grc draws it.
@@ -48,5 +57,7 @@ documentation: |-
     - Node: The Id of the relay's PNC Node block.
     - Mapping: None for Table I, or your function of (cells, gain_1, gain_3, noise_power,
       bits_per_symbol) that gives log(P(0) / P(1)) for each XOR bit.
+    - Power Control: Switch it together with the ends': True, False, or None for the config's. It
+      may change while running.
 
 file_format: 1
