@@ -14,6 +14,7 @@ from pnc_sdr.endpoints.file import FileEndpoint, sendable_size
 from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.files import check_new
 from pnc_sdr.link.station import Figures, Station
+from pnc_sdr.phy.table_one import Mapping
 from pnc_sdr.testbed.nodes import NodeJob, run_node
 from pnc_sdr.testbed.processes import Family
 from pnc_sdr.testbed.report import exchange_report
@@ -33,12 +34,14 @@ def exchange(
     keep_traces: bool = False,
     record: str | Path | None = None,
     interference: Interference | None = None,
+    mapping: Mapping | None = None,
 ) -> Figures:
     """Send the files, which arrive under their own names in `out`/n3 and `out`/n1.
 
     Gives the report that `pnc-sdr exchange --json` prints. A JobFailed carries it as `figures`.
     With `keep_traces`, it also holds the relay's last constellation and the alignment over time.
     `record` is a folder for each node's SigMF recording. `interference` is added at the relay.
+    `mapping` replaces Table I there.
     """
     began = time.monotonic()
     config = starting_together(config or Config())
@@ -59,7 +62,10 @@ def exchange(
     with StopRequest() as is_stopped, Family() as family:
         if any(config.is_emulated(name) for name in NODE_NAMES):
             config = start_emulator(family, config, interference, keep_traces)
-        jobs = [NodeJob(config, "n2", keep_constellation=keep_traces, record=folder)] + [
+        relay = NodeJob(
+            config, "n2", keep_constellation=keep_traces, record=folder, mapping=mapping
+        )
+        jobs = [relay] + [
             NodeJob(config, end, partial(FileEndpoint, sent[end], received[end]), record=folder)
             for end in END_NAMES
         ]

@@ -11,6 +11,7 @@ from pnc_sdr.config import Config
 from pnc_sdr.errors import JobFailed
 from pnc_sdr.link.arq import Endpoint
 from pnc_sdr.link.station import Figures
+from pnc_sdr.phy.table_one import Mapping
 from pnc_sdr.testbed.flowgraphs import NodeFlowgraph, end_blocks, relay_blocks
 
 
@@ -21,6 +22,7 @@ class NodeJob:
     open_endpoint: Callable[[], Endpoint] | None = None  # None at the relay
     keep_constellation: bool = False
     record: Path | None = None  # the folder for a recording of what the node receives
+    mapping: Mapping | None = None  # at the relay, in place of Table I
 
 
 def run_node(
@@ -37,7 +39,11 @@ def run_node(
     try:
         # Before the radio opens, since it may refuse its folder.
         recorder = Recorder(node, job.record) if job.record else None
-        chain = end_blocks(node, job.open_endpoint()) if job.open_endpoint else relay_blocks(node)
+        chain = (
+            end_blocks(node, job.open_endpoint())
+            if job.open_endpoint
+            else relay_blocks(node, job.mapping)
+        )
         flowgraph = NodeFlowgraph(node, chain)
         monitor = blocks.Monitor(node) if job.keep_constellation else None
         if monitor:
