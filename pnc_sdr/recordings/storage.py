@@ -81,8 +81,8 @@ def _file(path: Path, metadata: Metadata | None) -> Stored:
     with _reading(path):
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
-            example = min(path.glob(f"*{META_SUFFIX}"), default=path / "NAME")
-            raise BadInput(f"{path} is a folder. Name one recording, such as {example}")
+            example = min(path.glob(f"*{META_SUFFIX}"), default=None)
+            raise BadInput(f"{path} is a folder. Name one recording: {example or 'a file in it'}")
     if not stat.S_ISREG(status.st_mode):
         raise BadInput(f"{path} is not a regular file. Save the samples to a file first.")
     return Stored(path, metadata, status.st_size, partial(_open_file, path))

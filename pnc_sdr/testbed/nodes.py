@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pnc_sdr import blocks
-from pnc_sdr.blocks.recorder import Recorder
 from pnc_sdr.config import Config
 from pnc_sdr.errors import JobFailed
 from pnc_sdr.link.arq import Endpoint
@@ -38,7 +37,7 @@ def run_node(
 
     try:
         # Before the radio opens, since it may refuse its folder.
-        recorder = Recorder(node, job.record) if job.record else None
+        recorder = blocks.Recorder(node, job.record) if job.record else None
         chain = (
             end_blocks(node, job.open_endpoint())
             if job.open_endpoint
