@@ -67,7 +67,8 @@ class PowerControl(Stage):
     def process(self, tx: Transmission) -> list[Transmission]:
         if tx.beacon is not None:
             self._shape.update(tx.beacon)
-        is_wanted = self.enabled and self.station.frame.is_joint
+        # Only Table I needs equal arrivals. An analog relay does better with both at full power.
+        is_wanted = self.enabled and self.station.link.scheme == "pnc"
         if tx.sending and is_wanted and self._shape.value is not None:
             weights = 1 / np.maximum(np.abs(self._shape.value), 1 / _MOST_BOOST)
             backoff_db = 0.0 if tx.is_probe else self._backoff(tx.balance_db)
