@@ -12,9 +12,10 @@ from pnc_sdr.experiments import sweep_limits as limits
 from pnc_sdr.experiments.sweeps.dispatch import measure_points
 from pnc_sdr.experiments.sweeps.folder import SweepFolder
 from pnc_sdr.experiments.sweeps.mappings import Mappings, named_mappings
+from pnc_sdr.experiments.sweeps.outputs import outputs
 from pnc_sdr.experiments.sweeps.plan import Plan, whole_number
 from pnc_sdr.experiments.sweeps.pools import open_pool
-from pnc_sdr.experiments.sweeps.result import SweepResult, outputs, software_versions
+from pnc_sdr.experiments.sweeps.result import SweepResult, software_versions
 from pnc_sdr.experiments.sweeps.rows import merge
 from pnc_sdr.experiments.sweeps.tally import Tally
 
@@ -68,19 +69,18 @@ def sweep(
             "%r already holds %d of this sweep's %d points; they are not measured again",
             *(str(out), count - len(todo), count),
         )
-    if todo:
-        if folder:
-            folder.check_writable(todo[0])
-        with open_pool(workers, scheduler) as pool:
-            finished = measure_points(plan, todo, pool, progress)
-            for done, (index, tallies) in enumerate(finished, count - len(todo) + 1):
-                points[index] = tallies
-                if folder:
-                    folder.save(index, tallies)
-                _log.info("%d of %d points done", done, count)
+    if folder and todo:
+        folder.check_writable(todo[0])
 
-    rows = [merge(point.settings, runs) for point, runs in zip(plan.points, points, strict=True)]
-    result = SweepResult(rows, description | {"versions": software_versions()})
-    if folder:
-        folder.write_missing(outputs(result, title=folder.path.absolute().name))
+    with open_pool(workers, scheduler, most_runs=len(todo) * plan.runs) as pool:
+        finished = measure_points(plan, todo, pool, progress)
+        for done, (index, tallies) in enumerate(finished, count - len(todo) + 1):
+            points[index] = tallies
+            if folder:
+                folder.save(index, tallies)
+            _log.info("%d of %d points done", done, count)
+        rows = [merge(p.settings, tallies) for p, tallies in zip(plan.points, points, strict=True)]
+        result = SweepResult(rows, description | {"versions": software_versions()})
+        if folder:
+            folder.write_missing(outputs(result, folder.path.absolute().name, pool))
     return result

@@ -35,7 +35,8 @@ def measure_points(
             mapping = plan.mappings[point.settings["mapping"]]
             future = pool.submit(_measure, point.run_config(run), plan.run_frames(run), mapping)
             running[future] = index, run
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        done, _ = wait(running, return_when=FIRST_COMPLETED)
+        for future in done:
             index, run = running.pop(future)
             early[index, run] = future.result()
             while index in merged and (tally := early.pop((index, len(merged[index])), None)):

@@ -23,6 +23,7 @@ _GREY = "0.35"
 _MOST_CURVES_NAMED = 40
 _WIDTH_INCHES, _PLOT_INCHES, _LEGEND_ROW_INCHES = 5.6, 3.7, 0.19
 _LINE_CHARACTERS = 78
+_DOTS_PER_INCH = 200
 
 _Axes = Mapping[str, Sequence[Any]]
 _Legend = dict[str, Line2D]
@@ -50,15 +51,20 @@ def draw(rows: Sequence[Row], axes: _Axes, column: str) -> Figure:
         has_theory = across == "snr_db" and curve[0].get(f"{column}_theory") is not None
         is_joined = _is_numeric(axes.get(across, ())) and not has_theory
         style |= {"linestyle": "-" if is_joined else "", "linewidth": 1.1, "markersize": 4}
-        notes |= _draw_curve(plot, _places(curve, across, axes), curve, column, style)
+        places = _places(curve, across, axes)
+        _draw_curve(plot, places, curve, column, style)
+        # A bound on BER is loose: drawn among measured rates, it would lie above them.
+        if column.endswith("_fer") or (is_rate and not any(row[column] for row in rows)):
+            notes |= _draw_bounds(plot, places, curve, column, colour)
         named[labels.describe(curve[0], others) or "measured"] = Line2D([], [], **style)
         references.append((curve, colour))
 
     plot.set(xlabel=labels.heading(across), ylabel=labels.heading(column))
-    if is_rate and named:
+    if is_rate:
+        drawn = np.concatenate([[np.nan], *(line.get_ydata() for line in plot.lines)])
+        low, high = (np.nanmin(drawn), np.nanmax(drawn)) if np.any(drawn > 0) else (1e-3, 1)
+        plot.set_ylim(10 ** np.floor(np.log10(low / 1.5)), min(3 * high, 1.3))
         plot.set_yscale("log")
-        low, high = plot.get_ylim()
-        plot.set_ylim(10 ** np.floor(np.log10(low)), min(10 ** np.ceil(np.log10(high)), 1.3))
     else:
         plot.set_ylim(0, 1.05 * plot.get_ylim()[1])
     if not _is_numeric(axes.get(across, ())):
@@ -74,11 +80,11 @@ def draw(rows: Sequence[Row], axes: _Axes, column: str) -> Figure:
     return figure
 
 
-def render(figure: Figure, kind: str, dots_per_inch: int) -> bytes:
+def render(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
     # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
     with matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(content, format=kind, dpi=dots_per_inch)
+        figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH)
     figure.set_layout_engine("none")  # the layout is half the work, and it holds for any format
     return content.getvalue()
 
@@ -103,28 +109,34 @@ def _places(curve: Sequence[Row], across: str, axes: _Axes) -> np.ndarray:
 
 def _draw_curve(
     plot: Axes, places: np.ndarray, curve: Sequence[Row], column: str, style: dict[str, Any]
-) -> _Legend:
+) -> None:
     order = np.argsort(places)
     table = [[row.get(column + end) for end in ("", "_low", "_high")] for row in curve]
     scale = 1e-3 if column == "goodput_bps" else 1
     places, (values, lows, highs) = places[order], scale * np.array(table, float)[order].T
-    # A logarithmic axis has no zero, so where no error was seen, the upper bound stands in.
-    is_bound = (values == 0) & column.endswith(("_ber", "_fer"))
-    shown = np.where(is_bound, np.nan, values)
+    shown = np.where((values == 0) & column.endswith(("_ber", "_fer")), np.nan, values)
+    plot.update_datalim(np.stack([places, places], 1), updatey=False)
     plot.plot(places, shown, **style)
     plot.errorbar(
         places,
         shown,
-        np.abs([shown - np.maximum(lows, shown / 100), highs - shown]),
+        np.abs([shown - lows, highs - shown]),
         fmt="none",
         ecolor=style["color"],
         elinewidth=0.7,
         alpha=0.7,
     )
-    if not is_bound.any():
+
+
+def _draw_bounds(
+    plot: Axes, places: np.ndarray, curve: Sequence[Row], column: str, colour: str
+) -> _Legend:
+    """A logarithmic axis has no zero, so where no error was seen, the upper bound stands in."""
+    highs = np.array([None if row[column] else row[f"{column}_high"] for row in curve], float)
+    if np.isnan(highs).all():
         return {}
     bound: dict[str, Any] = {"marker": "v", "linestyle": "", "fillstyle": "none", "markersize": 5}
-    plot.plot(places[is_bound], highs[is_bound], color=style["color"], **bound)
+    plot.plot(places, highs, color=colour, **bound)
     return {"no error seen: 95 % bound": Line2D([], [], color=_GREY, **bound)}
 
 
@@ -146,7 +158,7 @@ def _draw_theory(plot: Axes, curve: Sequence[Row], column: str, colour: str) -> 
     elif is_xor and settings["fec"] != "none":
         limit_db = theory.xor_limit_db(float(Fraction(settings["fec"])), settings["modulation"])
         if limit_db > min(measured_db) - 3:
-            plot.axvline(limit_db, color=colour, **note("theory: limit of any code", "-."))
+            plot.axvline(limit_db, color=colour, **note("theory: limit of XOR decoding", "-."))
     return notes
 
 

@@ -2,14 +2,14 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from pnc_sdr.errors import BadInput
-from pnc_sdr.experiments.sweeps.result import OUTPUT_NAMES
+from pnc_sdr.experiments.sweeps.outputs import OUTPUT_NAMES
 from pnc_sdr.experiments.sweeps.tally import Tally
 from pnc_sdr.files import check_new, new_file, read_text
 
@@ -30,7 +30,7 @@ class SweepFolder:
                 check_new(path / name)
 
     def load(self, index: int) -> list[Tally]:
-        """A point's runs. None, if it is still to be measured or a crash has damaged its file."""
+        """A point's runs; none if it is still to be measured or a crash has damaged its file."""
         try:
             return _TALLIES.validate_json(self._point_path(index).read_bytes())
         except (OSError, ValidationError):
@@ -48,11 +48,11 @@ class SweepFolder:
         with new_file(self._point_path(index), replace=True) as scratch:
             scratch.write_bytes(_TALLIES.dump_json(tallies))
 
-    def write_missing(self, outputs: Mapping[str, Callable[[], bytes]]) -> None:
-        for name, content in outputs.items():
+    def write_missing(self, outputs: Iterable[tuple[str, bytes]]) -> None:
+        for name, content in outputs:
             if not os.path.lexists(self.path / name):
                 with new_file(self.path / name) as scratch:
-                    scratch.write_bytes(content())
+                    scratch.write_bytes(content)
 
     def _point_path(self, index: int) -> Path:
         return self._plan_path.with_name(f"{index + 1:04}.json")
@@ -60,7 +60,7 @@ class SweepFolder:
     def _claim(self) -> None:
         try:
             with new_file(self._plan_path) as scratch:
-                scratch.write_text(self._plan_text, encoding="utf-8")
+                scratch.write_bytes(self._plan_text.encode())
         finally:
             if self._plan_path.parent.is_dir() and not any(self._plan_path.parent.iterdir()):
                 self._plan_path.parent.rmdir()

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -113,8 +112,8 @@ class Plan:
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
-    if isinstance(value, numbers.Real) and low <= float(value) <= high and value % 1 == 0:
-        return int(float(value))
+    if isinstance(value, int | float | np.integer) and low <= value <= high and value % 1 == 0:
+        return int(value)
     raise BadInput(f"{name} cannot be {value!r:.60}: use a whole number from {low} to {high}.")
 
 

@@ -7,6 +7,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+import loky
+
 from pnc_sdr import __version__
 from pnc_sdr.errors import BadInput, JobFailed
 
@@ -22,12 +24,13 @@ class Pool:
     depth: Callable[[], int]  # how many runs to have submitted, so that no worker waits
 
 
-def open_pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
-    if scheduler is not None:
+def open_pool(
+    workers: int | None, scheduler: str | None, most_runs: int
+) -> AbstractContextManager[Pool]:
+    if scheduler is not None and most_runs:
         return _cluster(scheduler)
-    if workers == 1:
-        return nullcontext(Pool(_run_here, lambda: 1))
-    return _processes(workers)
+    count = min(workers or loky.cpu_count(), most_runs)
+    return _processes(count) if count > 1 else nullcontext(Pool(_run_here, lambda: 1))
 
 
 def _run_here(function: Callable[..., Any], *arguments: Any) -> Future:
@@ -42,11 +45,8 @@ def _ignore_interrupts() -> None:
 
 
 @contextmanager
-def _processes(workers: int | None) -> Iterator[Pool]:
+def _processes(count: int) -> Iterator[Pool]:
     """loky sends a notebook's functions by value, and a script needs no __main__ guard."""
-    import loky
-
-    count = workers or loky.cpu_count()
     executor = loky.ProcessPoolExecutor(
         count, timeout=_IDLE_WORKER_S, initializer=_ignore_interrupts, env=_ONE_THREAD
     )
