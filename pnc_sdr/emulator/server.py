@@ -31,24 +31,25 @@ class Emulator:
         self.session = Session(config, interference)
         self._listener = ZmqListener(config)
         try:
-            self._plutos = PlutoListener(config, self.session)
+            self._iiod = PlutoListener(config, self.session)
         except BaseException:
             self._listener.close()
             raise
+        self.plutos = self._iiod.plutos
         # What a node needs to reach this emulator.
         self.config = with_options(
-            config, address=self._listener.address, pluto_ports=self._plutos.ports
+            config, address=self._listener.address, pluto_ports=self._iiod.ports
         )
         self._poller = zmq.Poller()
         self._poller.register(self._listener.socket, zmq.POLLIN)
-        if self._plutos.plutos:
-            self._poller.register(self._plutos.fileno(), zmq.POLLIN)
+        if self.plutos:
+            self._poller.register(self._iiod.fileno(), zmq.POLLIN)
 
     def run_session(self, should_stop: Callable[[], bool] = lambda: False) -> dict[str, Any]:
         """Serve until both ends have left, and give the run's figures. Call again for the next."""
         if self.session.is_over:
             self.session = Session(self.config, self._interference)
-            self._plutos.begin(self.session)
+            self._iiod.begin(self.session)
         session = self.session
         while not session.is_over:
             if should_stop():
@@ -60,22 +61,22 @@ class Emulator:
             self._serve(wait_s)
             if session.seconds_to_next_step() <= 0:
                 session.step()
-                self._plutos.follow_time()
+                self._iiod.follow_time()
         for port in session.ports.values():
             port.end()
         self._see_plutos_off(should_stop)
         return session.figures()
 
     def close(self) -> None:
-        self._plutos.close()
+        self._iiod.close()
         self._listener.close()
 
     def _see_plutos_off(self, should_stop: Callable[[], bool]) -> None:
         """A Pluto can tell its host that the session is over only when the host asks."""
         deadline = time.monotonic() + _LONGEST_FAREWELL_S
-        self._plutos.follow_time()
-        while self._plutos.is_streaming and time.monotonic() < deadline and not should_stop():
-            self._plutos.serve(_LONGEST_WAIT_S)
+        self._iiod.follow_time()
+        while self._iiod.is_streaming and time.monotonic() < deadline and not should_stop():
+            self._iiod.serve(_LONGEST_WAIT_S)
 
     def _serve(self, wait_s: float) -> None:
         timeout_ms = max(0, math.ceil(1000 * wait_s))
@@ -86,5 +87,5 @@ class Emulator:
                 if source is self._listener.socket:
                     self._listener.serve(self.session)
                 else:
-                    self._plutos.serve()
+                    self._iiod.serve()
             timeout_ms = 0

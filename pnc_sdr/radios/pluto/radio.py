@@ -44,7 +44,7 @@ class PlutoRadio:
         self._timeout_samples = station.samples(config.link.timeout_s)
         self._buffer_samples = config.buffer_samples(name)
         self._tx_queue_samples = (config.node(name).kernel_buffers + 1) * self._buffer_samples
-        self._waits_for_promises = runs_in_virtual_time(config, name)
+        self._is_virtual = runs_in_virtual_time(config, name)
         # Each probe is new, so that neither a neighbour's nor an earlier one is taken for it.
         self._probes = np.random.default_rng(NODE_NAMES.index(name))
         self._inbox = Inbox()
@@ -148,7 +148,7 @@ class PlutoRadio:
 
     def _may_feed(self) -> bool:
         """Real time waits for nobody. Virtual time waits until the node has had its say."""
-        if not self._waits_for_promises or self._offset is None or self._inbox.ended.is_set():
+        if not self._is_virtual or self._offset is None or self._inbox.ended.is_set():
             return True
         return self._timeline.next_sample + self._buffer_samples + self._offset <= self._quiet_until
 
@@ -183,7 +183,10 @@ class PlutoRadio:
             if self._next_time >= self._resume_at:
                 self._inbox.put(first, samples)
         if first // len(samples) % _BUFFERS_BETWEEN_POLLS == 0:
-            self._poll_due.set()
+            if self._is_virtual:  # then waiting costs no air time, and a slow watcher would
+                self._look_for_slips()
+            else:
+                self._poll_due.set()
 
     def _calibrate(self, samples: Samples) -> None:
         if self._next_time - self._timed_until > self._timeout_samples:

@@ -1,0 +1,119 @@
+"""The radios' part of the config, the shipped files, and the reference."""
+
+import json
+import re
+
+import pytest
+
+from pnc_sdr.config import NODE_NAMES, Config, Fault, NodeConfig
+from pnc_sdr.config_file import all_keys, load_config
+from pnc_sdr.errors import BadInput
+from pnc_sdr.radios.pluto import device as pluto_device
+from pnc_sdr.radios.usrp import device as usrp_device
+from tests.support import ROOT, cli
+
+ON_THE_AIR = ["mixed", "pluto", "usrp-b210", "usrp-n210"]
+REFERENCE = (ROOT / "docs/config.md").read_text()
+
+
+def three(radio, *devices, **keys):
+    devices = devices or ("", "", "")
+    nodes = [{"radio": radio, "device": device, **keys} for device in devices]
+    return load_config(**dict(zip(NODE_NAMES, nodes, strict=True)))
+
+
+def test_no_shipped_config_names_a_real_radio():
+    configs = {path.stem: load_config(path) for path in (ROOT / "hw_configs").glob("*.toml")}
+    assert sorted(name for name in configs if not configs[name].is_emulated("n1")) == ON_THE_AIR
+    for name in ON_THE_AIR:
+        assert configs[name].unnamed_devices() == list(NODE_NAMES)
+
+
+@pytest.mark.parametrize(
+    ("module", "opener"), [(pluto_device, "PlutoDevice"), (usrp_device, "UsrpDevice")]
+)
+def test_an_unnamed_radio_never_reaches_its_driver(module, opener, monkeypatch):
+    monkeypatch.setattr(module, "import_driver", lambda: pytest.fail("the driver was loaded"))
+    with pytest.raises(BadInput, match=r"n2\.device is empty"):
+        getattr(module, opener)(three(opener.removesuffix("Device")), "n2")
+
+
+def test_config_check_says_what_is_left_to_fill_in():
+    result = cli("config", "check", ROOT / "hw_configs/mixed.toml", "--json")
+    assert result.returncode == 0 and "fill in n1.device, n2.device, n3.device" in result.stderr
+    assert [json.loads(result.stdout)[name]["lead_ms"] for name in NODE_NAMES] == [32, 25, 25]
+
+
+@pytest.mark.parametrize(
+    ("radio", "device", "names_one"),
+    [
+        *[("pluto", d, True) for d in ("ip:127.0.0.1", "ip:localhost:5721", "usb:1.22.5")],
+        *[("pluto", d, False) for d in ("ip:", "usb:", "local:", " ", "127.0.0.1", "ip::1")],
+        *[
+            ("usrp", d, True)
+            for d in ("addr=127.0.0.1", "serial=31A, type=b200,num_recv_frames=64")
+        ],
+        *[("usrp", d, False) for d in ("type=b200", "serial=31A", "addr=", "type=usrp2,serial=A")],
+    ],
+)
+def test_a_device_that_would_start_a_search_is_refused(radio, device, names_one):
+    if names_one:
+        assert three(radio, device, "", "").device("n1") == device
+    else:
+        with pytest.raises(BadInput, match="n1: device must name one radio"):
+            three(radio, device, "", "")
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: load_config(n1={"radio": "pluto"}), "cannot hear an emulated one"),
+        (lambda: three("pluto", clock_source="external"), "has no clock_source"),
+        (lambda: load_config(n3={"tx_gain_db": 0}), "has no tx_gain_db"),
+        (lambda: three("pluto", lead_ms=24), r"less than the 24\.6 ms in its buffers"),
+        (lambda: three("pluto", buffer_samples=4095), "even buffer_samples"),
+        (lambda: load_config(faults=[{"kind": "unplug", "at_s": 1}]), "needs a device"),
+        (lambda: three("pluto", *["usb:1.2.5"] * 3).check_one_host(), "two nodes have"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(make, words):
+    with pytest.raises(BadInput, match=words):
+        make()
+
+
+def documented():
+    """Each table row of the reference, by its dotted key. A heading lists its sections."""
+    rows = {}
+    for part in REFERENCE.split("\n## ")[1:]:
+        sections = re.findall(r"\[([\w.]+)\]", part.partition("\n")[0])
+        rows |= dict.fromkeys(sections)
+        for key, rest in re.findall(r"^\| `(\w+)` \|(.*)", part.partition("\n### ")[0], re.M):
+            cells = [cell.strip(" `") for cell in rest.split("|")]
+            rows |= {f"{section}.{key}".lstrip("."): cells for section in sections or [""]}
+    return rows
+
+
+def field_at(key):
+    *sections, name = key.split(".")
+    model = Config
+    for section in sections:
+        model = Fault if section == "faults" else model.model_fields[section].annotation
+    return model.model_fields[name]
+
+
+def test_the_reference_has_every_key_with_its_default_and_range():
+    rows = documented()
+    assert set(rows) == set(all_keys())
+    for key, (default, values, *_) in ((key, row) for key, row in rows.items() if row):
+        field = field_at(key)
+        if not field.is_required() and field.default is not None:
+            assert json.loads(default) == json.loads(json.dumps(field.default)), key
+        bounds = [getattr(m, n) for m in field.metadata for n in ("ge", "le") if hasattr(m, n)]
+        if bounds:
+            assert list(map(float, values.split(" to "))) == pytest.approx(bounds), key
+
+
+def test_the_reference_explains_every_radio_and_fault():
+    for field in (NodeConfig.model_fields["radio"], Fault.model_fields["kind"]):
+        for choice in field.annotation.__args__:
+            assert f"\n| `{choice}` |" in REFERENCE
