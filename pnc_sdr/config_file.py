@@ -81,16 +81,20 @@ def _parse(path: Path) -> dict[str, Any]:
             where = re.search(r"at line (\d+)", str(error))
             index = min(int(where[1]), len(lines)) - 1 if where else len(lines) - 1
             cause = first_errors.setdefault(index, str(error))
-        repaired = _repair(lines[index], is_first=not "".join(lines[:index]).strip())
+        repaired = _repair(lines[index], may_be_title=_heads_settings(lines, index))
         if repaired == lines[index]:
             break
         lines[index] = repaired
     raise BadInput(f'{path} is not valid TOML: {cause}. Write key = 1.5 or key = "text".')
 
 
-def _repair(line: str, is_first: bool) -> str:
+def _heads_settings(lines: list[str], index: int) -> bool:
+    return not "".join(lines[:index]).strip() and "=" in "".join(lines[index + 1 :])
+
+
+def _repair(line: str, may_be_title: bool) -> str:
     """Mend habits from other formats on a line that TOML refused. None of them is ambiguous."""
-    is_title = is_first and not re.search(r"[=:\[\]{}\0\ufffd]", line)
+    is_title = may_be_title and not re.search(r"[=:\[\]{}\0\ufffd]", line)
     if is_title or line.lstrip().startswith(";"):
         return ""
     line = line.replace("\u00a0", " ")

@@ -74,9 +74,9 @@ def draw_paths(channel: ChannelConfig) -> dict[str, PathTruth]:
     weaker_db = min(gains_db.values())
     paths = {}
     for name in END_NAMES:
-        levels = np.array([1.0, *map(amplitude, limits.echoes_db)])
+        levels = np.array([amplitude(level_db) for level_db in limits.echoes_db])
         turns = generator(channel.seed, ECHOES, name).random(len(levels))
-        taps = levels * np.exp(2j * np.pi * turns)
+        taps = np.concatenate([[1], levels * np.exp(2j * np.pi * turns)])
         taps /= np.sqrt(np.mean(np.abs(np.fft.fft(taps, FFT_SIZE)[SUBCARRIERS]) ** 2))
         paths[name] = PathTruth(gains_db[name] - weaker_db, taps.astype(np.complex64))
     return paths

@@ -19,8 +19,8 @@ class PhaseAligner(Stage):
     - the multipath, the same as the beacon's;
     - the radios' own chains, which are not reciprocal and come from the relay's reports.
 
-    Switched off, an end still sends on the relay's frequency, as any OFDM uplink must, but its
-    phase runs free.
+    Switched off, an end still sends on the relay's frequency, as any OFDM uplink must, but each
+    burst starts at whatever phase its oscillator has.
     """
 
     def __init__(
@@ -34,7 +34,6 @@ class PhaseAligner(Stage):
         self._averaging = Averaging(loop_gain)
         self._sent: History[tuple[float, float]] = History()  # mid-burst time and phase
         self._aim_rad = math.radians(station.link.phase_error_deg) if station.sender == N3 else 0.0
-        self._last_sent = (0.0, 0.0)
 
     def process(self, tx: Transmission) -> list[Transmission]:
         if tx.beacon is not None:
@@ -64,13 +63,9 @@ class PhaseAligner(Stage):
         half_burst = self.station.frame.uplink_samples / 2
         middle = tx.tx_time + half_burst
         tx.frequency = self._carrier.frequency
-        step_rad = 2 * math.pi * tx.frequency
+        phase = half_turn = 2 * math.pi * tx.frequency * half_burst
         if self.enabled and self.station.frame.is_joint and self._shape.value is not None:
             phase = self._carrier.predict(middle) - self._chain_phase_rad + self._aim_rad
+            tx.phase_rad = wrap(phase - half_turn)
             tx.precoder = np.exp(-1j * np.angle(self._shape.value)).astype(np.complex64)
-        else:
-            last_time, last_phase = self._last_sent
-            phase = last_phase + step_rad * (middle - last_time)
-        self._last_sent = (middle, wrap(phase))
-        self._sent.note(tx.cycle, self._last_sent)
-        tx.phase_rad = wrap(phase - step_rad * half_burst)
+        self._sent.note(tx.cycle, (middle, phase))
