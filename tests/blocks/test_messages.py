@@ -1,0 +1,83 @@
+"""PDUs between blocks, and what a researcher's own block can rely on."""
+
+import dataclasses
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks as stock
+from gnuradio import gr, pdu
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pnc_sdr import blocks
+from pnc_sdr.blocks.pdu import PduView, to_pdu
+from pnc_sdr.link.messages import Broadcast, Reception, Transmission
+from pnc_sdr.radios import timestamps
+from pnc_sdr.testbed.flowgraphs import relay_blocks
+from tests.support import file_simulation, wait_until
+
+
+def test_a_message_is_an_ordinary_pdu_and_reads_back():
+    samples = np.array([1 + 2j, -3j], np.complex64)
+    broadcast = Broadcast(7, 3, 1, 2**40, b"head", b"")
+    sent = Transmission(2**45, 5, True, tx_time=-3, broadcast=broadcast, samples=samples)
+    message = to_pdu(sent, "samples")
+    assert pmt.is_pdu(message)
+    assert pmt.c32vector_elements(pmt.cdr(message)) == samples.tolist()
+    assert pmt.to_python(pmt.dict_ref(pmt.car(message), pmt.intern("now"), pmt.PMT_NIL)) == 2**45
+    view = PduView(message, Transmission)
+    for field in dataclasses.fields(Transmission):
+        assert np.all(getattr(view, field.name) == getattr(sent, field.name))
+
+
+def test_keys_of_other_blocks_pass_through():
+    message = to_pdu(Reception(1), "")
+    mine = pmt.intern("mine")
+    view = PduView(
+        pmt.cons(pmt.dict_add(pmt.car(message), mine, pmt.PMT_T), pmt.cdr(message)), Reception
+    )
+    view.senders = 3
+    assert pmt.dict_has_key(pmt.car(to_pdu(view, "")), mine)
+    assert PduView(to_pdu(view, ""), Reception).senders == 3
+
+
+@given(st.integers(0, 2**50), st.sampled_from([1e6, 520833.0, 1e8 / 33, 20e6]))
+def test_time_tags_are_exact_to_the_sample(sample, rate):
+    assert timestamps.from_tag(timestamps.to_tag(sample, rate), rate) == sample
+
+
+def test_stock_blocks_between_all_of_ours_change_no_burst(files):
+    simulation, steps = file_simulation(*files, start_spread_s=0), []
+    while simulation.time_s < 0.4:
+        steps.append(simulation.step()["n2"][1])
+    stream = np.concatenate(steps)
+    expected = file_simulation(*files[:2], files[2] / "again").chains["n2"].push(0, stream)
+
+    flowgraph, node = gr.top_block(), blocks.Node(simulation.config, "n2")
+    chain, sink = relay_blocks(node), stock.message_debug()
+    # It repeats, because a source that ends would stop blocks that still have messages to do.
+    source = stock.vector_source_c(stream.tolist(), True)
+    between = [pdu.pdu_set(pmt.intern("seen"), pmt.PMT_T) for _ in chain[1:]]
+    for upstream, foreign, downstream in zip(chain, between, chain[1:], strict=False):
+        flowgraph.msg_connect(upstream, "out", foreign, "pdus")
+        flowgraph.msg_connect(foreign, "pdus", downstream, "in")
+    flowgraph.msg_connect(chain[-1], "out", sink, "store")
+    flowgraph.connect(source, chain[0])
+    flowgraph.start()
+    wait_until(lambda: node.failure or sink.num_messages() >= len(expected))
+    flowgraph.stop()
+    flowgraph.wait()
+    assert node.failure is None
+    for index, tx in enumerate(expected):
+        view = PduView(sink.get_message(index), Transmission)
+        assert view.tx_time == tx.tx_time
+        assert np.array_equal(view.samples, tx.samples)
+
+
+@pytest.mark.parametrize("message", [pmt.PMT_T, Transmission(0, 0)], ids=["no PDU", "wrong kind"])
+def test_a_wrong_connection_ends_the_node_with_its_cause(message):
+    node = blocks.Node("", "n2")
+    blocks.Decoder(node).receive(message)
+    assert "block Decoder" in str(node.failure) and "Reception" in str(node.failure)
+    assert node.stopping.is_set()

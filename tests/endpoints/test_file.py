@@ -1,0 +1,72 @@
+import errno
+import os
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pnc_sdr.endpoints.file import FileEndpoint
+from pnc_sdr.errors import BadInput, JobFailed
+
+
+def stream_of(path, segment_bytes=100):
+    endpoint = FileEndpoint(path)
+    segments = list(iter(lambda: endpoint.read(segment_bytes), b""))
+    endpoint.close()
+    return segments
+
+
+@given(st.binary(max_size=300), st.integers(1, 400))
+def test_a_file_takes_its_name_with_its_last_segment(tmp_path_factory, data, segment_bytes):
+    folder = tmp_path_factory.mktemp("endpoint")
+    (folder / "sent").write_bytes(data)
+    receiver = FileEndpoint(receive=folder / "got")
+    for segment in stream_of(folder / "sent", segment_bytes):
+        assert not (folder / "got").exists()
+        receiver.write(segment)
+    assert (folder / "got").read_bytes() == data
+
+
+def test_a_wrong_byte_leaves_nothing_behind(files):
+    a, _, out = files
+    stream = bytearray(b"".join(stream_of(a)))
+    stream[500] ^= 1
+    receiver = FileEndpoint(receive=out / "got")
+    receiver.write(bytes(stream[:1000]))
+    with pytest.raises(JobFailed, match="checksum"):
+        receiver.write(bytes(stream[1000:]))
+    receiver.close()
+    assert list(out.iterdir()) == []
+
+
+def test_a_full_disk_is_named_and_leaves_nothing_behind(files, monkeypatch):
+    def fail(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    a, _, out = files
+    monkeypatch.setattr(os, "fsync", fail)
+    receiver = FileEndpoint(receive=out / "got")
+    with pytest.raises(JobFailed, match="No space left"):
+        receiver.write(b"".join(stream_of(a)))
+    receiver.close()
+    assert list(out.iterdir()) == []
+
+
+def test_a_file_that_appears_meanwhile_is_kept(files):
+    a, _, out = files
+    receiver = FileEndpoint(receive=out / "got")
+    (out / "got").write_text("precious")
+    with pytest.raises(BadInput, match="appeared meanwhile"):
+        receiver.write(b"".join(stream_of(a)))
+    assert (out / "got").read_text() == "precious"
+
+
+def test_a_peer_that_restarts_with_another_file_fails_clearly(files):
+    a, b, out = files
+    receiver = FileEndpoint(receive=out / "got")
+    for _ in range(2):
+        receiver.write(b"".join(stream_of(a)))
+        receiver.restart()
+    with pytest.raises(JobFailed, match="another file"):
+        receiver.write(b"".join(stream_of(b)))
+    assert (out / "got").read_bytes() == a.read_bytes()

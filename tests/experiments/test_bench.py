@@ -1,0 +1,17 @@
+import pytest
+
+from tests.support import cli_json
+
+
+def test_the_benchmark_times_frames_that_decode():
+    """No speed is asserted: only that each contender really did the work."""
+    result = cli_json("bench", "--rounds", 1, "--seconds", 1)
+    flowgraphs = result["flowgraphs"]
+    assert flowgraphs["relay"]["frame_error_rate"] == flowgraphs["end"]["frame_error_rate"] == 0
+    assert flowgraphs["stock_ofdm_rx"]["frame_error_rate"] < 0.05
+    assert flowgraphs["relay_qpsk"]["frame_error_rate"] < 0.2
+    assert result["relay_msps_per_cpu"] == flowgraphs["relay"]["msps_per_cpu"]["median"]
+    assert {"stock_ofdm_rx_msps_per_cpu", "testbed_realtime_factor"} <= result.keys()
+    shares = result["relay_stage_shares"]
+    assert {"FrameSync", "ChannelEstimator", "Decoder", "Modulator"} <= shares.keys()
+    assert min(shares.values()) > 0 and sum(shares.values()) == pytest.approx(1)

@@ -1,0 +1,147 @@
+"""Whole exchanges on the real stages and channel, without GNU Radio's scheduler."""
+
+import logging
+
+import pytest
+
+from pnc_sdr.config_file import load_config
+from pnc_sdr.errors import JobFailed
+from pnc_sdr.link.chains import relay_chain
+from pnc_sdr.link.station import Station
+from tests.support import assert_crossed, file_simulation, random_file, report_of
+
+LIMITS = {"usrp": (1, 10, 1, 220e3), "pluto": (2, 25, 1.5, 200e3)}
+
+
+def cross(folder, size, **options):
+    a, b = random_file(folder / "a", size), random_file(folder / "b", size)
+    simulation = file_simulation(a, b, folder / "out", **options)
+    simulation.run(60)
+    assert_crossed(a, b, folder / "out")
+    return report_of(simulation)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("profile", LIMITS)
+def test_from_a_cold_start_to_aligned_at_full_rate(tmp_path, profile, seed):
+    report = cross(tmp_path, 30_000, profile=profile, seed=seed)
+    acquisition_s, phase_deg, amplitude_db, goodput_bps = LIMITS[profile]
+    assert report["acquisition_s"] <= acquisition_s
+    assert report["phase_rms_deg"] <= phase_deg
+    assert report["amplitude_rms_db"] <= amplitude_db
+    assert goodput_bps <= report["goodput_bps"] < 2 * 8 * 284 / 19.04e-3
+    assert report["relay_fer"] == report["frames_resent"] == 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"snr_db": 3},
+        {"snr_db": 5, "profile": "pluto"},
+        {"modulation": "qpsk", "profile": "pluto"},
+        {"modulation": "qpsk", "fec": "none", "snr_db": 20},
+        {"fec": "3/4", "sample_rate_hz": "2 MS/s"},
+        {"latency_ms": 100},
+        *({"scheme": scheme, "profile": "pluto"} for scheme in ("snc", "traditional", "anc")),
+        {"scheme": "anc", "modulation": "qpsk", "fec": "3/4", "snr_db": 20},
+    ],
+    ids=str,
+)
+def test_files_cross(tmp_path, options):
+    assert cross(tmp_path, 8000, **options)["complete"]
+
+
+def test_two_plutos_120_khz_apart_lock(tmp_path):
+    crystals = {"n1": {"crystal_ppm": 25}, "n2": {"crystal_ppm": -25}}
+    report = cross(tmp_path, 3000, profile="pluto", carrier_hz=2.4e9, channel=crystals)
+    assert report["nodes"]["n1"]["frequency_offset_hz"] == pytest.approx(-120e3, abs=20)
+
+
+def test_lost_frames_are_sent_again_and_few_others(tmp_path):
+    report = cross(tmp_path, 40_000, fec="none", snr_db=9, profile="ideal")
+    assert report["relay_fer"] > 0.05
+    # Downlink errors add about 0.7 times as many as the relay's, by the two bit error rates.
+    assert 0 < report["frames_resent"] / report["frames_sent"] < 2.2 * report["relay_fer"]
+
+
+def test_each_loop_is_what_removes_its_error(tmp_path):
+    fixed = {"n1": {"path_gain_db": 6}, "echoes_db": [], "start_spread_s": 0}
+    no_power = cross(tmp_path, 20_000, power_control=False, channel=fixed)
+    assert no_power["amplitude_rms_db"] == pytest.approx(6, abs=0.1)
+    assert no_power["phase_rms_deg"] < 10
+    (tmp_path / "second").mkdir()
+    no_phase = cross(tmp_path / "second", 20_000, align=False, channel=fixed)
+    assert no_phase["phase_rms_deg"] > 30
+    assert no_phase["amplitude_rms_db"] < 0.3
+
+
+def test_the_loops_aim_at_a_forced_error(tmp_path):
+    report = cross(tmp_path, 20_000, profile="ideal", phase_error_deg=30, power_error_db=-3)
+    assert report["phase_rms_deg"] == pytest.approx(30, abs=1.5)
+    assert report["amplitude_rms_db"] == pytest.approx(3, abs=0.1)
+
+
+def test_power_control_stops_at_its_limit_and_says_so(tmp_path, caplog):
+    with caplog.at_level(logging.WARNING):
+        report = cross(tmp_path, 20_000, power_range_db=4, channel={"n3": {"path_gain_db": 9}})
+    assert report["amplitude_rms_db"] == pytest.approx(5, abs=0.4)  # and the multipath's share
+    assert report["nodes"]["n3"]["bursts_at_power_limit"] > 0
+    assert report["nodes"]["n1"]["power_backoff_db"] == 0
+    assert caplog.text.count("n3: power control is at its limit") == 1
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [(b"", b""), (b"", b"x" * 9000), (bytes(5000), bytes(5000)), (b"same" * 61, b"same" * 61)],
+    ids=["empty", "lopsided", "zeros", "identical"],
+)
+def test_awkward_files_cross(files, first, second):
+    a, b, out = files
+    a.write_bytes(first)
+    b.write_bytes(second)
+    file_simulation(*files, profile="ideal").run(30)
+    assert_crossed(a, b, out)
+
+
+@pytest.mark.parametrize(
+    ("options", "stage"),
+    [
+        ({"snr_db": -30}, "frame sync failed"),
+        (
+            {"n1": {"lead_ms": 9}, "n3": {"lead_ms": 9}, "latency_ms": 60, "n2": {"lead_ms": 60}},
+            "did not hear this end",
+        ),
+        ({"channel": {"n3": {"start_s": 30}}}, "but not the other"),
+        ({"modulation": "qpsk", "fec": "none", "snr_db": 7}, "no payload got through"),
+    ],
+)
+def test_a_dead_link_names_the_stage_that_failed(files, options, stage):
+    simulation = file_simulation(*files, profile="ideal", start_timeout_s=1, **options)
+    with pytest.raises(JobFailed, match=stage):
+        simulation.run(30)
+    assert simulation.time_s == pytest.approx(1, abs=0.05)
+
+
+def test_a_relay_in_another_mode_is_named(files):
+    simulation = file_simulation(*files, profile="ideal")
+    simulation.chains["n2"] = relay_chain(Station(load_config(fec="3/4"), "n2"))
+    with pytest.raises(JobFailed, match="the relay runs pnc, bpsk, fec 3/4"):
+        simulation.run(5)
+
+
+def test_cycle_and_sequence_numbers_wrap(files):
+    simulation = file_simulation(*files)
+    relay = simulation.chains["n2"].stages[4]
+    relay._origin = -(2**16 - 70) * relay.station.plan.cycle_samples
+    relay._last_heard = -relay._origin
+    for end in ("n1", "n3"):
+        arq = simulation.chains[end].stages[4]
+        arq._outgoing._acked_before = arq._outgoing._next_sequence = arq._incoming.ack = 2**16 - 5
+    simulation.run(30)
+    assert_crossed(*files)
+    report = report_of(simulation)
+    wrap_s = 2**16 * 19.04e-3
+    assert (
+        report["nodes"]["n1"]["first_payload_s"] < wrap_s < report["nodes"]["n3"]["last_delivery_s"]
+    )
+    assert report["frames_resent"] == 0

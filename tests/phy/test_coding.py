@@ -1,0 +1,76 @@
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pnc_sdr.phy import convolutional, ldpc
+from pnc_sdr.phy.fields import PayloadField, ProtectedField, xor
+from pnc_sdr.phy.waveform import BOTH_ENDS, N1, N3
+
+FIELDS = [ProtectedField(18, 552), ProtectedField(12, 344)]
+FIELDS += [PayloadField(fec, codewords) for fec in ("none", "1/2", "3/4") for codewords in (1, 2)]
+
+
+def through_noise(generator, bits, snr_db):
+    power = 10 ** (-snr_db / 10)
+    received = 1 - 2.0 * bits + generator.standard_normal(len(bits)) * np.sqrt(power / 2)
+    return (4 * received / power).astype(np.float32)
+
+
+@pytest.mark.parametrize("rate", ["1/2", "3/4"])
+def test_codewords_meet_every_parity_check(rate):
+    code = ldpc.ldpc_code(rate)
+    message = np.random.default_rng(0).integers(0, 2, code.message_bits, np.uint8)
+    blocks = code.encode(message).reshape(24, -1)
+    assert np.array_equal(blocks.ravel()[: code.message_bits], message)
+    for row in ldpc.BASE_MATRICES[rate].strip().splitlines():
+        taps = [np.roll(blocks[c], -int(s)) for c, s in enumerate(row.split()) if s != "-"]
+        assert not (sum(taps) % 2).any()
+
+
+@pytest.mark.parametrize(("rate", "limit_db"), [("1/2", -2.82), ("3/4", 0.38)])
+def test_ldpc_works_near_the_shannon_limit_and_not_below_it(rate, limit_db):
+    code, generator = ldpc.ldpc_code(rate), np.random.default_rng(1)
+
+    def decodes(snr_db):
+        message = generator.integers(0, 2, code.message_bits, np.uint8)
+        return np.array_equal(
+            code.decode(through_noise(generator, code.encode(message), snr_db)), message
+        )
+
+    assert all(decodes(limit_db + 1.7) for _ in range(50))
+    assert not any(decodes(limit_db - 0.5) for _ in range(10))
+
+
+def test_viterbi_finds_the_likeliest_message():
+    generator = np.random.default_rng(2)
+    messages = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+    signs = 1 - 2.0 * np.array([convolutional.encode(message) for message in messages])
+    for _ in range(50):
+        llrs = generator.standard_normal(signs.shape[1]).astype(np.float32)
+        assert np.array_equal(convolutional.decode(llrs), messages[np.argmax(signs @ llrs)])
+
+
+@given(st.sampled_from(FIELDS), st.integers(), st.sampled_from(["random", "same", "zeros"]))
+def test_the_xor_of_two_fields_decodes_and_checks_as_both_ends(field, seed, kind):
+    generator = random.Random(seed)
+    first = (
+        bytes(field.content_bytes) if kind == "zeros" else generator.randbytes(field.content_bytes)
+    )
+    second = generator.randbytes(field.content_bytes) if kind == "random" else first
+    words = field.seal(first, N1), field.seal(second, N3)
+    word = field.decode(
+        1 - 2 * (field.encode(words[0]) ^ field.encode(words[1])).astype(np.float32)
+    )
+    assert word == xor(*words)
+    assert [field.passes(word, senders) for senders in (BOTH_ENDS, N1, N3)] == [True, False, False]
+
+
+@given(st.sampled_from(FIELDS), st.integers(0, 10**6))
+def test_neither_a_flipped_bit_nor_an_empty_decoder_passes(field, position):
+    word = bytearray(field.seal(bytes(field.content_bytes), BOTH_ENDS))
+    word[position // 8 % len(word)] ^= 1 << position % 8
+    assert not field.passes(bytes(word), BOTH_ENDS)
+    assert not field.passes(bytes(len(word)), BOTH_ENDS)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pnc_sdr.phy.sync import BurstFinder
+from pnc_sdr.phy.waveform import BOTH_ENDS, N1, N3, RELAY, members
+from tests.phy.bursts import LENGTH, noise, random_burst
+
+
+def find(stream, wanted=BOTH_ENDS | RELAY, chunks=None):
+    finder = BurstFinder(wanted, LENGTH, LENGTH)
+    return [burst for chunk in np.split(stream, chunks or []) for burst in finder.push(chunk)]
+
+
+def stream_with(generator, bursts, snr_db, frequency=0.0):
+    stream = noise(generator, bursts[-1][0] + LENGTH + 1000, snr_db)
+    for start, senders in bursts:
+        for sender in members(senders):
+            offsets = {"frequency": frequency, "phase_rad": generator.uniform(0, 7)}
+            stream[start : start + LENGTH] += random_burst(generator, sender, **offsets)
+    return stream
+
+
+@given(st.sampled_from([N1, N3, BOTH_ENDS, RELAY]), st.integers(0, 3000), st.floats(-0.135, 0.135))
+def test_finds_who_when_and_at_what_offset_at_one_decibel(senders, start, frequency):
+    stream = stream_with(np.random.default_rng(start), [(start, senders)], 1, frequency)
+    [burst] = find(stream + np.complex64(0.1 + 0.05j))
+    assert burst.senders == senders
+    assert abs(burst.start - start) <= 1
+    assert burst.frequency == pytest.approx(frequency, abs=0.05 / 128)
+
+
+@given(st.lists(st.integers(1, 40_000), max_size=30))
+def test_chunking_changes_nothing(cuts):
+    bursts = [(300, N1), (300 + LENGTH + 160, RELAY), (29_000, BOTH_ENDS)]
+    stream = stream_with(np.random.default_rng(0), bursts, 0)
+    whole, chunked = find(stream, BOTH_ENDS), find(stream, BOTH_ENDS, sorted(cuts))
+    assert [burst.senders for burst in whole] == [N1, BOTH_ENDS]
+    assert [(b.start, b.frequency, b.samples.tobytes()) for b in chunked] == [
+        (b.start, b.frequency, b.samples.tobytes()) for b in whole
+    ]
+
+
+@pytest.mark.parametrize("other", ["noise", "silence", "dc", "tone"])
+def test_finds_nothing_where_there_is_nothing(other):
+    count = 400_000
+    stream = {
+        "noise": noise(np.random.default_rng(3), count, 0),
+        "silence": np.zeros(count),
+        "dc": np.full(count, 0.3),
+        "tone": np.exp(0.31j * np.arange(count)),
+    }[other].astype(np.complex64)
+    assert find(stream, chunks=list(range(0, count, 5000))) == []

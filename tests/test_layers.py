@@ -1,0 +1,35 @@
+"""Imports point one way, and the pure layers stay pure."""
+
+import ast
+
+import pytest
+
+from tests.support import ROOT
+
+PACKAGE = ROOT / "pnc_sdr"
+# From the top down. A layer may import those after it.
+LAYERS = ["__main__", "cli", "experiments", "testbed", "blocks", "recordings", "endpoints"]
+LAYERS += ["radios", "emulator", "network", "link", "phy", "config_file", "config", "profiles"]
+LAYERS += ["resources", "dependencies", "files", "errors", "__init__"]
+PURE = ("network", "link", "phy")
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    "entry", sorted(p.name for p in PACKAGE.iterdir() if p.name != "__pycache__")
+)
+def test_a_layer_imports_only_from_below(entry):
+    layer = entry.removesuffix(".py")
+    above = {f"pnc_sdr.{name}" for name in LAYERS[: LAYERS.index(layer)]}
+    banned = {"pickle"} | ({"gnuradio", "pmt", "zmq", "socket"} if layer in PURE else set())
+    for path in [PACKAGE / entry] if entry.endswith(".py") else (PACKAGE / entry).rglob("*.py"):
+        for name in imports_of(path):
+            assert ".".join(name.split(".")[:2]) not in above, f"{path} imports {name}"
+            assert name.split(".")[0] not in banned, f"{path} imports {name}"

@@ -1,0 +1,58 @@
+"""Nodes and the emulator as separate commands: any order, and killed in mid-transfer."""
+
+import json
+
+import pytest
+
+from tests.support import (
+    HANG_S,
+    assert_crossed,
+    assert_refused,
+    cli,
+    free_port,
+    random_file,
+    wait_until,
+)
+
+
+def test_any_order_and_each_part_restarted(files, start, tmp_path):
+    a, b, out = files
+    random_file(a, 120_000)
+    config = tmp_path / "testbed.toml"
+    config.write_text(f'link.timeout_s = 120\nemulator.address = "127.0.0.1:{free_port()}"')
+    commands = {
+        "n1": ["node", "n1", "--send", a, "--receive", out / "n1" / b.name],
+        "n3": ["node", "n3", "--send", b, "--receive", out / "n3" / a.name],
+        "n2": ["node", "n2"],
+        "emulator": ["emulator", "--once"],
+    }
+    running = {name: start(*line, "--config", config, "--json") for name, line in commands.items()}
+
+    def received_at_n3():
+        return max((path.stat().st_size for path in out.glob("n3/.partial*")), default=0)
+
+    for name, after_bytes in [("n2", 8000), ("emulator", 24_000), ("n1", 48_000)]:
+        wait_until(lambda goal=after_bytes: received_at_n3() >= goal)
+        running[name].kill()
+        running[name].wait()
+        if name == "n1":
+            (out / "n1" / b.name).unlink()  # it had arrived, and is never overwritten
+        running[name] = start(*commands[name], "--config", config, "--json")
+
+    outputs = {name: process.communicate(timeout=HANG_S) for name, process in running.items()}
+    assert [process.returncode for process in running.values()] == [0] * 4, outputs
+    assert_crossed(a, b, out)
+    assert outputs["n3"][1].count("the other end has restarted") == 1
+    assert all(json.loads(outputs[name][0])["complete"] for name in ("n1", "n2", "n3"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["n4"], "no node 'n4'"),
+        (["n2", "--send", "x"], "no data of its own"),
+        (["n1"], "--send FILE"),
+    ],
+)
+def test_a_node_refuses_what_it_cannot_do(arguments, words):
+    assert_refused(cli("node", *arguments), 2, words)
