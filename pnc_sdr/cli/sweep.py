@@ -82,6 +82,9 @@ def sweep(
     }
     from pnc_sdr.experiments import sweeps
 
+    # Dask logs a traceback for each failure that we report in a line.
+    dask_log = logging.getLogger("distributed")
+    dask_log.handlers, dask_log.propagate = [logging.NullHandler()], False
     if stderr.is_terminal:  # the bar takes the place of a line for each point
         logging.getLogger(sweeps.__name__).setLevel(logging.WARNING)
     try:

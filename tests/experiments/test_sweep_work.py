@@ -217,12 +217,13 @@ def test_a_mapping_that_kills_its_worker_fails_cleanly():
         ({"frames": 4, "runs": 5}, "from 1 to 4"),
         ({"workers": 0}, "from 1 to"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "Give workers or scheduler"),
+        ({"scheduler": "127.0.0.1:port"}, "no scheduler's address"),
         ({"mapping": "mine"}, "must be a function"),
         ({"mapping": lambda cells, *rest: cells}, "real LLRs"),
         ({"mapping": threshold_mapping(1), "modulation": "qpsk"}, "Return 512"),
     ],
 )
-def test_bad_input_is_refused_before_anything_is_made(tmp_path, options, words):
+def test_bad_input_is_refused_before_any_file_is_made(tmp_path, options, words):
     with pytest.raises(BadInput, match=words):
         sweep(out=tmp_path / "out", **options)
-    assert not list(tmp_path.iterdir())
+    assert not contents(tmp_path)

@@ -1,5 +1,6 @@
 """Where runs are computed: in this process, in local worker processes, or on a Dask cluster."""
 
+import re
 import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
@@ -62,28 +63,35 @@ def _processes(count: int) -> Iterator[Pool]:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Pool]:
+    # Dask's client hangs on an address that it cannot parse.
+    match = re.fullmatch(r"(?:tcp://)?(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", address)
+    if not match or int(match[1]) > 65535:
+        raise BadInput(f"{address!r:.60} is no scheduler's address. Write tcp://HOST:8786.")
     try:
         import distributed
     except ImportError:
         raise BadInput("a scheduler needs Dask: pip install 'pnc-sdr[cluster]'.") from None
-    try:
-        client = distributed.Client(address, timeout=_CLUSTER_WAIT_S, set_as_default=False)
-    except ValueError:
-        raise BadInput(f"{address!r} is no scheduler's address. Write tcp://HOST:8786.") from None
-    except OSError:
-        raise JobFailed(
-            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`."
-        ) from None
-    with client:
-        _check_workers(client, address)
+    with _connect(address) as client:
         try:
-            # Asked each time, because a cluster may grow.
+            _check_workers(client, address)
+            # The depth is asked each time, because a cluster may grow.
             yield Pool(
                 client.get_executor(pure=False).submit,
                 lambda: 2 * max(1, sum(client.nthreads().values())),
             )
         except (OSError, CancelledError, distributed.KilledWorker) as error:
             raise JobFailed(f"the cluster at {address} failed. Restart it, {_RESUME}") from error
+
+
+def _connect(address: str) -> Any:
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=_CLUSTER_WAIT_S, set_as_default=False)
+    except OSError:
+        raise JobFailed(
+            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`."
+        ) from None
 
 
 def _check_workers(client: Any, address: str) -> None:
