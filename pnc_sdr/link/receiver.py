@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pnc_sdr.errors import BadInput
 from pnc_sdr.link.messages import Arrival, Beacon, Reception
 from pnc_sdr.link.station import Stage, Station
 from pnc_sdr.phy import estimation, ofdm, table_one
@@ -94,7 +95,10 @@ class Demapper(Stage):
         if rx.senders != BOTH_ENDS:
             return table_one.single_llrs(cells, gains, rx.noise_power, bits_per_symbol)
         assert rx.second_gains is not None
-        return self._mapping(cells, gains, rx.second_gains[part], rx.noise_power, bits_per_symbol)
+        llrs = self._mapping(cells, gains, rx.second_gains[part], rx.noise_power, bits_per_symbol)
+        if len(llrs) != (wanted := len(cells) * bits_per_symbol):
+            raise BadInput(f"the mapping gave {len(llrs)} LLRs. Return {wanted}: one for each bit.")
+        return llrs
 
 
 class Decoder(Stage):
