@@ -6,7 +6,15 @@ import re
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from pnc_sdr.errors import BadInput
 from pnc_sdr.profiles import PROFILES, Impairments
@@ -106,6 +114,14 @@ def _level_db() -> Any:
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
+        """pydantic would read it as 1. As text, it is refused with the key's range."""
+        rules = cls.model_fields[str(info.field_name)].metadata
+        is_number = any(hasattr(rule, "ge") for rule in rules)
+        return str(value).lower() if isinstance(value, bool) and is_number else value
 
 
 class LinkConfig(Section):

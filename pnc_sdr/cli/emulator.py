@@ -33,6 +33,8 @@ def emulator(
             f"emulator: {config.channel.profile} channel, {config.emulator.clock} time, "
             f"listening on {server.config.emulator.address}"
         )
+        for name in server.plutos:
+            stderr.print(f"emulator: {name}'s virtual Pluto is at {server.config.device(name)}")
         latest = server.session.figures()
         while not is_stopped():
             figures = server.run_session(is_stopped)

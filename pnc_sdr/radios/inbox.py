@@ -9,7 +9,7 @@ from pnc_sdr.phy.kernels import Samples
 
 _WAIT_S = 0.1
 _MOST_BLOCKS = 1024
-_HARDWARE_PATIENCE_S = 3.0
+_HARDWARE_PATIENCE_S = 5.0
 _LEAST_VIRTUAL_PATIENCE_S = 60.0
 
 

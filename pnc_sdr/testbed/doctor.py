@@ -11,6 +11,7 @@ from pnc_sdr.dependencies import require_gnuradio
 from pnc_sdr.errors import BadInput
 
 _IIO_WITH_PORTS = (0, 24)
+_LONGEST_IMPORT_S = 120.0
 
 
 @dataclass(frozen=True)
@@ -83,9 +84,16 @@ def _libiio(needs_ports: bool) -> str:
 
 def _uhd() -> str:
     from pnc_sdr.radios.usrp.device import import_driver
+    from pnc_sdr.testbed.processes import Family
 
     require_gnuradio()
-    return f"{import_driver().get_version_string()}, with gr-uhd"
+    # In a child: loading UHD starts threads, which the nodes that are forked later would lack.
+    with Family() as family:
+        child = family.start("gr-uhd", lambda *_: {"version": import_driver().get_version_string()})
+        family.await_end([child.name], _LONGEST_IMPORT_S)
+    if "version" not in child.figures:
+        raise BadInput(str(child.error or "gr-uhd hangs as it loads. Install it again."))
+    return f"{child.figures['version']}, with gr-uhd"
 
 
 def _companion_blocks() -> str:

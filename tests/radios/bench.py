@@ -48,6 +48,7 @@ def emulating(config, prepare=lambda session: None):
             ear.quiet_until = math.inf
     thread = threading.Thread(target=emulator.run_session, args=(stopping.is_set,), daemon=True)
     thread.start()
+    emulator.freeze = stopping.set  # its sockets stay open, and nothing answers
     try:
         yield emulator, ears["n2"].blocks
     finally:

@@ -1,11 +1,12 @@
 """Whole exchanges through the real adapters, from the command line."""
 
+import json
 import socket
 
 import pytest
 
 from tests.radios.bench import config_with
-from tests.support import ROOT, assert_crossed, assert_refused, cli, cli_json, random_file
+from tests.support import ROOT, assert_crossed, assert_refused, cli, random_file
 
 NODES = ("n1", "n2", "n3")
 # The last radio starts within 1 s. After that, 40 kB take until 3 s at least.
@@ -20,9 +21,10 @@ def long_files(tmp_path):
 
 def exchange(files, config):
     a, b, out = files
-    report = cli_json("exchange", a, b, "--out", out, "--config", config)
+    result = cli("exchange", a, b, "--out", out, "--config", config, "--json")
+    assert result.returncode == 0 and "ERROR" not in result.stderr, result.stderr
     assert_crossed(a, b, out)
-    return report
+    return json.loads(result.stdout)
 
 
 def each_kind_at_each_node(*kinds_and_durations):

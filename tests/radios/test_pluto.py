@@ -1,9 +1,11 @@
 """The Pluto adapter, through the real pyadi-iio and libiio, against the emulator's ground truth."""
 
+import gc
 import subprocess
 import sys
 from contextlib import contextmanager
 
+import iio
 import numpy as np
 import pytest
 from hypothesis import given
@@ -18,7 +20,7 @@ from pnc_sdr.radios.pluto.device import to_dac_counts
 from pnc_sdr.radios.pluto.probe import PROBE_SAMPLES, ProbeSearch, make_probe
 from pnc_sdr.radios.pluto.timeline import Timeline
 from tests.radios.bench import bench_config, drive, emulating, locate, marker, stream_of
-from tests.support import HANG_S
+from tests.support import HANG_S, wait_until
 
 PATH_GAIN = 0.2  # the channel's, from a rms of 0.25 to one of 0.05
 BEACON = marker(99)
@@ -90,6 +92,38 @@ def test_a_finished_node_sends_its_last_burst_and_then_falls_silent():
         assert_muted(values)
     start, gain = locate(marker(), stream_of(heard))
     assert start == 260_000 and abs(gain) == pytest.approx(PATH_GAIN, rel=0.02)
+
+
+def test_outside_virtual_time_it_waits_for_no_promise(monkeypatch):
+    monkeypatch.setattr("pnc_sdr.radios.pluto.radio.runs_in_virtual_time", lambda *_: False)
+    with pluto() as (radio, heard, _):
+        wait_until(radio.receive)
+        start = heard[-1][0] + 1_000_000
+        radio.transmit(Burst(start, marker(), 0, 0))
+        wait_until(lambda: heard[-1][0] > start + 600)
+    assert locate(marker(), stream_of(heard)[start - 5000 : start + 3000])[0] == 5000
+
+
+def test_a_pluto_that_falls_silent_is_given_up():
+    with emulating(with_options(bench_config("virtual-pluto"), clock="real")) as (emulator, _):
+        radio = open_radio(emulator.config, "n1")
+        emulator.freeze()
+        with pytest.raises(JobFailed, match=r"lost the Pluto .*no answer for 5 s"):
+            drive(radio, 10**9)
+    radio.close(True)
+
+
+def test_virtual_time_that_waits_for_a_missing_node_is_explained(monkeypatch):
+    monkeypatch.setattr("pnc_sdr.radios.inbox._LEAST_VIRTUAL_PATIENCE_S", 3)
+    config = with_options(bench_config("virtual-pluto"), start_timeout_s=1)
+    with emulating(config) as (emulator, _):
+        emulator.session.ports["n3"].quiet_until = 0
+        radio = open_radio(emulator.config, "n1")
+        with pytest.raises(JobFailed, match="start the missing ones"):
+            drive(radio, 1)
+        radio.close(True)
+    # One that outlived its context would crash the process when it is collected.
+    assert not [item for item in gc.get_objects() if type(item) is iio.Buffer]
 
 
 def test_weak_leakage_is_explained():

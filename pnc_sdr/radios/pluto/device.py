@@ -1,8 +1,11 @@
 """Every call into pyadi-iio and libiio: set-up, whole buffers, the status bits, and muting."""
 
 import errno
+import os
 import threading
-from collections.abc import Iterator
+import time
+import traceback
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -23,6 +26,8 @@ _LEAST_TX_GAIN_DB = -89.75
 _LEAST_RATE_HZ = 521e3  # with the FIR that pyadi-iio loads
 _RATE_TOLERANCE = 5e-6  # the driver rounds to whole hertz, downwards
 _PHY, _ADC, _DAC = "ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
+_LONGEST_JOIN_S = 2.0
+_STDERR_LOCK = threading.Lock()
 
 
 def import_driver() -> tuple[Any, Any]:
@@ -51,6 +56,8 @@ class PlutoDevice:
         self._config, self._name = config, name
         self.uri = config.device(name)
         self._control = threading.Lock()  # a register access is two commands
+        self._patience_s = patience_s(config, name)
+        self._rx_buffer: Any = None
         iio, adi = import_driver()
         try:
             # Made here because pyadi-iio reports every failure as "No device found".
@@ -66,7 +73,7 @@ class PlutoDevice:
         self._sdr = adi.Pluto(context)
         try:
             with self._errors_explained():
-                context.set_timeout(round(1000 * patience_s(config, name)))
+                context.set_timeout(round(1000 * self._patience_s))
                 self._silence()
                 self._configure()
         except BaseException:
@@ -75,6 +82,10 @@ class PlutoDevice:
 
     def read(self) -> Samples:
         with self._errors_explained():
+            if self._rx_buffer is None:
+                # pyadi-iio lets go of a buffer that has failed, and we have yet to cancel it.
+                self._sdr._rx_init_channels()
+                self._rx_buffer = self._sdr._rxbuf
             return self._sdr.rx().astype(np.complex64) * np.float32(1 / _RX_FULL_SCALE)
 
     def write(self, samples: Samples) -> None:
@@ -98,16 +109,18 @@ class PlutoDevice:
             self._silence()
             self._phy.find_channel("altvoltage1", True).attrs["powerdown"].value = "1"
 
-    def cancel(self) -> None:
-        """Makes a waiting `read` or `write` fail now."""
-        for buffer in (self._sdr._rxbuf, self._sdr._txbuf):
-            if buffer:
+    def release(self, users: Sequence[threading.Thread]) -> None:
+        """End the streams, and with them the threads that wait in `read` or `write`."""
+        with _stderr_discarded():  # libiio prints each cancelled call as an error
+            for buffer in filter(None, (self._rx_buffer, self._sdr._txbuf)):
                 buffer.cancel()
-
-    def release(self) -> None:
-        """Buffers go before their context, or libiio may crash."""
-        self._sdr.tx_destroy_buffer()
-        self._sdr.rx_destroy_buffer()
+            for thread in filter(threading.Thread.is_alive, users):
+                thread.join(_LONGEST_JOIN_S)
+            # Buffers go after their users and before their context, or libiio may crash.
+            if not any(thread.is_alive() for thread in users):
+                self._sdr.tx_destroy_buffer()
+                self._sdr.rx_destroy_buffer()
+                self._rx_buffer = None
 
     def _silence(self) -> None:
         self._sdr.tx_hardwaregain_chan0 = _LEAST_TX_GAIN_DB
@@ -164,17 +177,35 @@ class PlutoDevice:
 
     @contextmanager
     def _errors_explained(self) -> Iterator[None]:
+        began = time.monotonic()
         try:
             yield
         except OSError as error:
+            traceback.clear_frames(error.__traceback__)  # or they keep a buffer past `release`
+            cause = error.strerror
             cure = "Check its cable and power, and that no other program has it open."
             if self._config.is_emulated(self._name):
                 if error.errno == errno.ESHUTDOWN:
                     raise EndOfStream from None
                 cure = "Check for an unplug fault, and that the emulator runs with this config."
-            if error.errno == errno.ETIMEDOUT and runs_in_virtual_time(self._config, self._name):
-                cure = "Virtual time needs all three nodes: start the missing ones."
-            raise JobFailed(f"lost the Pluto at {self.uri} ({error.strerror}). {cure}") from None
+            if time.monotonic() - began >= self._patience_s:  # libiio calls that a broken pipe
+                cause = f"no answer for {self._patience_s:g} s"
+                if runs_in_virtual_time(self._config, self._name):
+                    cure = "Virtual time needs all three nodes: start the missing ones."
+            raise JobFailed(f"lost the Pluto at {self.uri} ({cause}). {cure}") from None
+
+
+@contextmanager
+def _stderr_discarded() -> Iterator[None]:
+    with _STDERR_LOCK:
+        kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, 2)
+        try:
+            yield
+        finally:
+            os.dup2(kept, 2)
+            os.close(kept)
+            os.close(nowhere)
 
 
 def _take_bit(core: Any, bit: int) -> bool:

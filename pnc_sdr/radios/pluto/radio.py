@@ -31,7 +31,6 @@ _BUFFERS_BETWEEN_POLLS = 8
 _LONGEST_POLL_INTERVAL_S = 0.1
 _PROBES_TO_GIVE_UP = 4
 _LONGEST_DRAIN_S = 10.0
-_LONGEST_JOIN_S = 1.0
 
 
 class PlutoRadio:
@@ -103,11 +102,7 @@ class PlutoRadio:
         finally:
             self._end(EndOfStream())
             self._device.mute()
-            self._device.cancel()
-            for thread in filter(threading.Thread.is_alive, self._threads):
-                thread.join(_LONGEST_JOIN_S)
-            if not any(thread.is_alive() for thread in self._threads):
-                self._device.release()
+            self._device.release(self._threads)
 
     def _drain(self) -> None:
         """Let the last burst through the kernel's queue and onto the air."""

@@ -107,6 +107,7 @@ class UsrpDevice:
         block.set_antenna(antenna, 0)
 
         request = self._uhd.tune_request(carrier_hz)
+        request.rf_freq_policy, request.rf_freq = request.POLICY_MANUAL, carrier_hz
         request.dsp_freq_policy, request.dsp_freq = request.POLICY_MANUAL, 0.0
         error_hz = block.set_center_freq(request, 0).actual_rf_freq - carrier_hz
         if abs(error_hz) > _LARGEST_SHIFT * rate_hz:

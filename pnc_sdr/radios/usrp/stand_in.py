@@ -113,8 +113,10 @@ class _Frontend(gr.sync_block):
 
     def set_center_freq(self, tune_request: Any, chan: int = 0) -> Any:
         step_hz, sign = (9001.0, 1) if self._is_tx else (6101.0, -1)
-        target_hz = min(max(tune_request.target_freq, _CARRIERS_HZ[0]), _CARRIERS_HZ[1])
-        rf_hz = step_hz * round(target_hz / step_hz)
+        target_hz = tune_request.target_freq
+        if tune_request.rf_freq_policy == tune_request.POLICY_MANUAL:
+            target_hz = tune_request.rf_freq
+        rf_hz = step_hz * round(min(max(target_hz, _CARRIERS_HZ[0]), _CARRIERS_HZ[1]) / step_hz)
         is_manual = tune_request.dsp_freq_policy == tune_request.POLICY_MANUAL
         dsp_hz = tune_request.dsp_freq if is_manual else sign * (target_hz - rf_hz)
         self._synthesiser = Mixer(sign * (rf_hz - self._link.carrier_hz), self._rate_hz)
