@@ -67,7 +67,8 @@ class Program:
         warm_up(self.config)
         self._supervisor = Supervisor(top_block)
         self._watcher = threading.Thread(target=self._watch, name="supervisor", daemon=True)
-        self._is_leaving = self._is_interrupted = False
+        self._leaving = threading.Event()
+        self._is_interrupted = False
         self._status = JobFailed.exit_status
         self._qt = sys.modules["PyQt5.Qt"] if hasattr(top_block, "closeEvent") else None
         # Held, so that Qt does not delete the sinks' widgets while their blocks still run.
@@ -77,13 +78,14 @@ class Program:
 
     def _start(self, *arguments: int) -> None:
         self._supervisor.check()
-        for node in self._supervisor.nodes:
-            stderr.print(f"{node.name}: starting on {one_line(node.config.node(node.name).radio)}")
         if self._qt:
             # With a GUI, main() sets its signal handlers after this call.
+            signal.signal(signal.SIGTERM, lambda *_: self._leaving.set())
             self._qt.QTimer.singleShot(0, self._note_interrupts)
         else:
             self._note_interrupts()
+        for node in self._supervisor.nodes:
+            stderr.print(f"{node.name}: starting on {one_line(node.config.node(node.name).radio)}")
         gc.freeze()  # a full collection of all that is loaded would take longer than a slot
         self._start_flowgraph(*arguments)
         self._watcher.start()
@@ -100,7 +102,7 @@ class Program:
 
     def _watch(self) -> None:
         try:
-            self._supervisor.watch(lambda: self._is_leaving)
+            self._supervisor.watch(self._leaving.is_set)
             self._status = _INTERRUPTED if self._is_interrupted else self._report()
         except PncError as error:
             self._status = _print_cause(error)
@@ -124,7 +126,7 @@ class Program:
         if self._watcher.ident is None:
             self._supervisor.close()
             return
-        self._is_leaving = True
+        self._leaving.set()
         self._watcher.join()
         if self._status:
             sys.stdout.flush()

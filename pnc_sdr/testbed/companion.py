@@ -107,8 +107,8 @@ def load_flowgraph(platform: Any, path: Path) -> Any:
         raise BadInput(f"{path} is not a Companion flowgraph. Give a .grc file.") from None
     flowgraph.validate()
     cure = f"Mend it in Companion: pnc-sdr grc {shlex.quote(str(path))}"
-    for block in flowgraph.iter_enabled_blocks():
-        if block.is_dummy_block:
+    for block in flowgraph.blocks:
+        if block.is_dummy_block and block.state != "disabled":
             raise BadInput(f"{path}: there is no block {block.key}. Install what provides it.")
     for element, message in flowgraph.iter_error_messages():
         block = element if element.is_block else element.parent_block

@@ -11,7 +11,7 @@ parameters:
 -   id: queue_bytes
     label: Queue (bytes)
     dtype: int
-    default: '12000'
+    default: '9000'
     hide: part
 
 value: ${ id }

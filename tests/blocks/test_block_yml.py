@@ -1,0 +1,161 @@
+"""Each .block.yml, held against the Python that it calls."""
+
+import ast
+import inspect
+import re
+import runpy
+
+import numpy as np
+import pmt
+import pytest
+import yaml
+from gnuradio import gr
+from gnuradio.grc.core import schema_checker
+
+from pnc_sdr import blocks, resources
+from pnc_sdr.config_file import load_config
+from tests.companion import small_platform
+from tests.support import ROOT, free_port
+
+FILES = sorted(resources.BLOCK_DEFINITIONS.glob("*.block.yml"))
+DEFINITIONS = {f.name.removesuffix(".block.yml"): yaml.safe_load(f.read_text()) for f in FILES}
+WITH_PORTS = [key for key, block in DEFINITIONS.items() if "make" in block["templates"]]
+ITEM_TYPES = {"complex": np.complex64, "byte": np.uint8}
+every_block = pytest.mark.parametrize("key", DEFINITIONS)
+
+
+def call_of(key):
+    """What the template calls, and the text of its arguments."""
+    templates = DEFINITIONS[key]["templates"]
+    template = templates.get("make") or templates["var_make"].removeprefix("self.${id} = ${id} = ")
+    call = ast.parse(re.sub(r"\$\{(\w+)\}", r"\1", template), mode="eval").body
+    namespace = {"__name__": "companion"}
+    exec(templates["imports"], namespace)
+    return eval(ast.unparse(call.func), namespace), [ast.unparse(a) for a in call.args]
+
+
+def parameters_of(key):
+    return {parameter["id"]: parameter for parameter in DEFINITIONS[key].get("parameters", [])}
+
+
+def ports_of(key, side, domain):
+    return [port for port in DEFINITIONS[key].get(side, []) if port["domain"] == domain]
+
+
+def test_every_block_has_a_definition():
+    public = {getattr(blocks, name) for name in blocks.__all__}
+    # Companion reaches FileEndpoint through a function that refuses one with no files.
+    assert public - {call_of(key)[0] for key in DEFINITIONS} == {
+        blocks.StageBlock,
+        blocks.FileEndpoint,
+    }
+
+
+@every_block
+def test_is_valid_and_in_our_category(key):
+    checker = schema_checker.Validator(schema_checker.BLOCK_SCHEME)
+    checker.run(DEFINITIONS[key])
+    assert not checker.messages
+    assert (DEFINITIONS[key]["id"], DEFINITIONS[key]["category"]) == (key, "[PNC]")
+
+
+@every_block
+def test_parameters_are_the_constructors(key):
+    constructor, arguments = call_of(key)
+    signature, parameters = inspect.signature(constructor).parameters, parameters_of(key)
+    python_names = {"self": "top_block", "settings.config": "config"}
+    assert [python_names.get(argument, argument) for argument in arguments] == list(signature)
+    assert [a.removesuffix(".config") for a in arguments if a != "self"] == list(parameters)
+    for name, parameter in signature.items():
+        if parameter.default is not parameter.empty:
+            assert ast.literal_eval(parameters[name]["default"]) == parameter.default, name
+    for callback in DEFINITIONS[key]["templates"].get("callbacks", []):
+        method, name = re.fullmatch(r"(\w+)\(\$\{(\w+)\}\)", callback).groups()
+        assert list(inspect.signature(getattr(constructor, method)).parameters) == ["self", name]
+
+
+@pytest.mark.parametrize("key", WITH_PORTS)
+def test_ports_are_the_blocks(key, tmp_path):
+    constructor, arguments = call_of(key)
+    role = parameters_of(key).get("node", {}).get("default")
+    config = load_config(address=f"127.0.0.1:{free_port()}")
+    node = blocks.Node(config, "n1" if role == "end" else "n2")
+    given = {"node": node, "endpoint": blocks.PatternEndpoint(), "folder": tmp_path}
+    block = constructor(**{name: given[name] for name in arguments if name in given})
+    node.close()
+    core = block.to_basic_block()
+    for side, signature, found in (
+        ("inputs", core.input_signature(), core.message_ports_in()),
+        ("outputs", core.output_signature(), core.message_ports_out()),
+    ):
+        sizes = [np.dtype(ITEM_TYPES[p["dtype"]]).itemsize for p in ports_of(key, side, "stream")]
+        assert sizes == [signature.sizeof_stream_item(i) for i in range(signature.max_streams())]
+        declared = {port["id"] for port in ports_of(key, side, "message")}
+        if isinstance(block, gr.hier_block2):  # it has no list of ports, but refuses a wrong one
+            for port in declared:
+                gr.top_block().msg_connect(block, port, blocks.Encoder(node), "in")
+        else:
+            assert declared == set(pmt.to_python(found)) - {"system"}
+
+
+@every_block
+def test_every_port_and_parameter_is_documented(key):
+    names = [
+        port.get("id") or port.get("label") or unnamed
+        for side, unnamed in (("inputs", "in"), ("outputs", "out"))
+        for port in DEFINITIONS[key].get(side, [])
+    ] + [parameter["label"] for parameter in parameters_of(key).values()]
+    assert re.findall(r"^- ([^:]+): \S", DEFINITIONS[key]["documentation"], re.M) == names
+
+
+def test_the_reference_is_current():
+    tool = runpy.run_path(str(ROOT / "tools" / "block_reference.py"))
+    page = tool["PAGE"].read_text()
+    assert page == tool["page"](), "run: python tools/block_reference.py"
+    assert sorted(re.findall(r"^`(pnc_\w+)`: ", page, re.M)) == sorted(DEFINITIONS)
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    return small_platform(tmp_path_factory.mktemp("grc"))
+
+
+def complaints(platform, key, **values):
+    """Why Companion draws this block red, its unconnected ports aside."""
+    flowgraph = platform.make_flow_graph()
+    for name, kind, settings in (
+        ("program", "pnc_program", {}),
+        ("relay", "pnc_node", {}),
+        ("end", "pnc_node", {"name": "'n1'"}),
+        ("traffic", "pnc_pattern_endpoint", {}),
+        ("tested", key, values),
+    ):
+        block = flowgraph.new_block(kind)
+        block.import_data(name, {}, settings)
+    flowgraph.rewrite()
+    flowgraph.validate()
+    return [text for element, text in block.iter_error_messages() if not element.is_port]
+
+
+@every_block
+def test_companion_accepts_the_defaults(platform, key):
+    assert complaints(platform, key) == []
+
+
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [
+        ("pnc_program", {"scheme": "'xor'"}),
+        ("pnc_emulator", {"snr_db": "99"}),
+        ("pnc_node", {"name": "'n4'"}),
+        ("pnc_relay_scheduler", {"node": "end"}),
+        ("pnc_arq", {"node": "relay"}),
+        ("pnc_encoder", {"node": "program"}),
+        ("pnc_frame_sync", {"threshold": "1.5"}),
+        ("pnc_demapper", {"mapping": "3"}),
+        ("pnc_monitor", {"interval_s": "0"}),
+    ],
+)
+def test_companion_refuses_a_wrong_value(platform, key, values):
+    (complaint,) = complaints(platform, key, **values)
+    assert complaint.startswith("Assertion") and next(iter(values)) in complaint

@@ -1,0 +1,111 @@
+"""pnc-sdr grc and pnc-sdr examples, from the checkout and from a wheel."""
+
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from pnc_sdr import __version__, resources
+from pnc_sdr.errors import BadInput
+from pnc_sdr.testbed.companion import load_flowgraph
+from tests.companion import Canvas, grcc, new_user, run, small_platform
+from tests.support import ROOT, assert_refused, cli, cli_json
+
+FLOWGRAPHS = ["end_node", "loopback", "loopback_gui", "relay", "table_one"]
+
+
+@pytest.fixture
+def env(tmp_path):
+    return new_user(tmp_path / "a home")
+
+
+def test_compile_makes_a_program_that_runs_and_overwrites_nothing(tmp_path, env):
+    program = tmp_path / "my programs" / "relay.py"
+    arguments = ("grc", "relay", "--compile", program.parent)
+    assert cli_json(*arguments, env=env) == {"files": [str(program)]}
+    assert "--config" in run(program, "--help").stdout
+    program.write_text("edited")
+    assert_refused(cli(*arguments, env=env), 2, "already exists")
+    assert program.read_text() == "edited"
+
+
+def test_an_absent_file_gets_the_names_of_ours(env):
+    assert_refused(cli("grc", "absent.grc", env=env), 2, "one of: end_node, loopback")
+
+
+def test_a_faulty_flowgraph_is_refused_with_its_fault(tmp_path):
+    red, unknown, miswired = (Canvas.ours("relay") for _ in range(3))
+    red.block("decoder")["parameters"]["max_iterations"] = "0"
+    unknown.add("extra", "somebody_elses_block")
+    miswired.data["connections"].append(["decoder", "spare", "encoder", "in"])
+    platform = small_platform(tmp_path)
+    for file, words in (
+        (ROOT / "pyproject.toml", "not a Companion flowgraph"),
+        (red.save(tmp_path / "red.grc"), "decoder: Assertion"),
+        (unknown.save(tmp_path / "unknown.grc"), "no block somebody_elses_block"),
+        (miswired.save(tmp_path / "miswired.grc"), "a port that does not exist"),
+    ):
+        with pytest.raises(BadInput, match=words):
+            load_flowgraph(platform, file)
+
+
+def test_without_a_display_it_says_so(env):
+    assert_refused(cli("grc", env=env | {"GDK_BACKEND": "x11"}), 2, "cannot open a display")
+
+
+def test_after_install_the_systems_own_companion_makes_programs_that_run(tmp_path, env):
+    folder = Path(cli_json("grc", "--install", env=env)["files"][0])
+    assert folder.is_relative_to(env["HOME"])
+    (folder / "pnc_of_an_old_release.block.yml").touch()
+    cli_json("grc", "--install", env=env)
+    assert not (folder / "pnc_of_an_old_release.block.yml").exists()
+
+    system_python = Path(sys.base_prefix, "bin", "python3")
+    grcc([ROOT / "flowgraphs" / "loopback.grc"], tmp_path, env, system_python)
+    result = run(system_python, "loopback.py", "--size-bytes", 1000, cwd=tmp_path, env=env)
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.split()[:2] == ["complete", "yes"]
+
+
+def test_examples_copies_nothing_if_one_file_is_in_the_way(tmp_path):
+    mine = tmp_path / "hw_configs" / "emulator.toml"
+    mine.parent.mkdir()
+    mine.write_text("edited")
+    assert_refused(cli("examples", tmp_path), 2, "emulator.toml already exists")
+    assert sorted(tmp_path.rglob("*")) == [mine.parent, mine]
+    assert mine.read_text() == "edited"
+
+
+@pytest.fixture(scope="module")
+def site_packages(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site-packages")
+    result = run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=ROOT)
+    assert result.returncode == 0, result.stderr
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder)
+    return folder
+
+
+def test_a_wheel_carries_the_examples(site_packages, tmp_path):
+    copies = cli_json("examples", tmp_path, cwd=site_packages)["files"]
+    assert len(copies) == len(FLOWGRAPHS) + len(resources.configs()) > len(FLOWGRAPHS)
+    for copy in map(Path, copies):
+        assert copy.read_bytes() == (ROOT / copy.relative_to(tmp_path)).read_bytes()
+
+
+@pytest.mark.skipif(not shutil.which("Xvfb"), reason="needs Xvfb")
+def test_from_a_wheel_companion_opens_copies_of_the_flowgraphs(site_packages, env, start):
+    screen = start("-displayfd", 1, "-nolisten", "tcp", command=["Xvfb"])
+    display = {"DISPLAY": f":{screen.stdout.readline().strip()}", "NO_AT_BRIDGE": "1"}
+    companion = start("grc", cwd=site_packages, env=env | display)
+    console = ""
+    while console.count(">>> ") < len(FLOWGRAPHS):
+        console += companion.stdout.readline() or pytest.fail(companion.stderr.read())
+    screen.terminate()  # a killed Xvfb would leave its socket behind
+    screen.wait()
+    assert str(site_packages / "pnc_sdr" / "blocks" / "grc") in console
+    copies = Path(env["HOME"], ".local/share/pnc-sdr", __version__, "flowgraphs")
+    for name in FLOWGRAPHS:
+        assert f'"{copies / name}.grc"\n>>> Done' in console

@@ -1,0 +1,65 @@
+"""Works the controls of a generated GUI, and prints what its plots were given as JSON."""
+
+import json
+import sys
+
+import numpy as np
+import pmt
+from gnuradio import blocks
+from PyQt5 import Qt
+
+from tests.support import wait_until
+
+
+def loopback_gui(top_block):
+    ports = {
+        "cells": (top_block.monitor, "constellation"),
+        "phase_deg": (top_block.monitor, "phase_error_deg"),
+        "power_db": (top_block.monitor, "power_error_db"),
+        "kbit_per_s": (top_block.n1_meter, "out"),
+    }
+    taps = {name: blocks.message_debug() for name in ports}
+    for name, (block, port) in ports.items():
+        top_block.msg_connect(block, port, taps[name], "store")
+
+    def after(intervals, names=tuple(ports)):
+        """Each plot's vector, that many intervals from now."""
+        wanted = {name: taps[name].num_messages() + intervals for name in names}
+        wait_until(lambda: all(taps[name].num_messages() > wanted[name] for name in names))
+        vectors = {n: pmt.to_python(pmt.cdr(taps[n].get_message(wanted[n]))) for n in names}
+        if "cells" in vectors:
+            distances = np.abs(vectors.pop("cells")[:, None] - [-2, 0, 2]).min(axis=1)
+            vectors["near_table_one"] = [np.mean(distances < 0.7)]
+        return {name: float(np.mean(trace[-4:])) for name, trace in vectors.items()}
+
+    def switch_loops(on):
+        top_block.set_align(on)
+        top_block.set_power_control(on)
+
+    switch_loops(False)
+    top_block.start()
+    seen = {"loops off": after(5)}
+    switch_loops(True)
+    seen["loops on"] = after(12)
+    top_block.set_snr_db(-5)
+    seen["low snr"] = after(7, ["kbit_per_s"])
+    return seen
+
+
+def table_one(top_block):
+    head, errors = blocks.head(1, 200_000), blocks.vector_sink_b()
+    top_block.connect(top_block.errors, head, errors)
+    top_block.set_snr_db(4)
+    top_block.throttle.set_sample_rate(1e7)
+    top_block.start()
+    wait_until(lambda: errors.nitems_read(0) == 200_000)
+    return {"error_rate": np.mean(errors.data())}
+
+
+if __name__ == "__main__":
+    name = sys.argv[1]
+    application = Qt.QApplication([])
+    top_block = getattr(__import__(name), name)()
+    print(json.dumps(globals()[name](top_block)), flush=True)
+    top_block.stop()
+    top_block.wait()
