@@ -8,7 +8,20 @@ from typing import Annotated
 import typer
 
 from pnc_sdr import __version__
-from pnc_sdr.cli import config, demo, emulator, exchange, network, node
+from pnc_sdr.cli import (
+    bench,
+    config,
+    decode,
+    demo,
+    doctor,
+    emulator,
+    examples,
+    exchange,
+    grc,
+    network,
+    node,
+    sweep,
+)
 from pnc_sdr.cli.output import one_line, stderr
 from pnc_sdr.errors import PncError
 
@@ -17,6 +30,12 @@ app.command()(demo.demo)
 app.command()(exchange.exchange)
 app.command()(node.node)
 app.command()(emulator.emulator)
+app.command()(doctor.doctor)
+app.command()(grc.grc)
+app.command()(examples.examples)
+app.command()(sweep.sweep)
+app.command()(decode.decode)
+app.command()(bench.bench)
 app.add_typer(config.app, name="config")
 app.add_typer(network.app, name="network")
 
@@ -42,12 +61,17 @@ def _keep_stdout_for_results() -> None:
     os.dup2(2, 1)
 
 
-def main() -> None:
+def set_up_process() -> None:
+    """Call before numpy loads."""
     _keep_stdout_for_results()
     # Our matrices are tiny: BLAS threads would only spin, and take a core from another node.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="%(message)s")
     logging.getLogger("pnc_sdr").setLevel(logging.INFO)
+
+
+def main() -> None:
+    set_up_process()
     try:
         app(prog_name="pnc-sdr")
     except PncError as error:
