@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pnc_sdr.link.header import SELECTIVE_ACK_BITS, SEQUENCE_MODULUS
 
 WINDOW_SEGMENTS = 128
+_MOST_PATIENCE_TURNS = 64
 
 
 @dataclass
@@ -23,7 +24,7 @@ class SendWindow:
         self._unacked: dict[int, _Segment] = {}
         self._acked_before = self._next_sequence = 0
         self._turn = self._latest_acked_turn = 0
-        self._round_trip_turns = round_trip_turns
+        self._least_patience = self._patience_turns = round_trip_turns
         self.sent = self.resent = 0
 
     @property
@@ -33,11 +34,14 @@ class SendWindow:
     def next_segment(self, read: Callable[[], bytes]) -> tuple[int, bytes]:
         """A lost segment if there is one, else a new one from `read`, else an empty one."""
         self._turn += 1
-        lost_before = max(self._latest_acked_turn, self._turn - self._round_trip_turns - 2)
+        lost_before = max(self._latest_acked_turn, self._turn - self._patience_turns)
         for sequence, segment in self._unacked.items():
             if sequence > self._acked_before + SELECTIVE_ACK_BITS:
                 break  # the other end has no way yet to say whether these came
             if segment.sent_in < lost_before:
+                # The round trip may be longer than we think: another node may have a longer lead.
+                if segment.sent_in >= self._latest_acked_turn:
+                    self._patience_turns = min(self._patience_turns + 1, _MOST_PATIENCE_TURNS)
                 segment.sent_in, segment.is_repeat = self._turn, True
                 self.sent, self.resent = self.sent + 1, self.resent + 1
                 return sequence, segment.data
@@ -63,9 +67,7 @@ class SendWindow:
             # The ack of a repeat may be for its first copy, which says nothing about timing.
             if not latest.is_repeat:
                 self._latest_acked_turn = max(self._latest_acked_turn, latest.sent_in)
-                self._round_trip_turns = min(
-                    self._turn - latest.sent_in, self._round_trip_turns + 1
-                )
+                self._patience_turns = max(self._least_patience, self._turn - latest.sent_in + 1)
         return bool(segments)
 
 

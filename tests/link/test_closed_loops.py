@@ -145,3 +145,16 @@ def test_cycle_and_sequence_numbers_wrap(files):
         report["nodes"]["n1"]["first_payload_s"] < wrap_s < report["nodes"]["n3"]["last_delivery_s"]
     )
     assert report["frames_resent"] == 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"channel": {"faults": [{"kind": "drop", "node": "n1", "at_s": 0.7, "duration_s": 0.1}]}},
+        {"n2": {"lead_ms": 150}},
+    ],
+    ids=["an outage", "a slow relay"],
+)
+def test_the_time_out_does_not_keep_repeating_what_arrived(tmp_path, options):
+    report = cross(tmp_path, 30_000, profile="pluto", start_spread_s=0, **options)
+    assert 0 < report["frames_resent"] <= 30  # of 212
