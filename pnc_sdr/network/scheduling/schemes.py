@@ -22,7 +22,7 @@ def build_schedule(scheme: str, network: Network, flows: Sequence[Flow], seed: i
     program = Program([flow.source for flow in flows])
     slots = 0
     for turn in network.turns(flows):
-        plans = [_plan(scheme, track, seed) for track in turn]
+        plans = _plan_turn(scheme, turn, seed)
         for rank, (track, plan) in enumerate(zip(turn, plans, strict=True)):
             # Section IV-A: while the odd nodes of a line send, the even ones of the next line do.
             used = sorted(plan.used_slots(), key=lambda slot: slot ^ (rank % 2))
@@ -32,16 +32,24 @@ def build_schedule(scheme: str, network: Network, flows: Sequence[Flow], seed: i
     return Schedule(scheme, network, tuple(flows), slots, program.steps, deliveries)
 
 
-def _plan(scheme: str, track: Track, seed: int) -> Plan:
+def _plan_turn(scheme: str, turn: Sequence[Track], seed: int) -> list[Plan]:
+    """A turn is as long as its longest track, so each track takes its first plan that fits."""
+    choices = [_plans(scheme, track, seed) for track in turn]
+    slots = max(min(plan.slots for plan in plans) for plans in choices)
+    return [next(plan for plan in plans if plan.slots <= slots) for plans in choices]
+
+
+def _plans(scheme: str, track: Track, seed: int) -> list[Plan]:
+    """The plans that a scheme may follow, its own first."""
     if scheme == "traditional":
-        return plan_traditional(track)
+        return [plan_traditional(track)]
     if scheme == "snc":
-        return plan_snc(track)
+        return [plan_snc(track)]
     papers = plan_paper(track, np.random.default_rng(seed))
     if scheme == "pnc-paper":
-        return papers
+        return [papers]
     # PNC nodes can follow the other plans too, and with a handful of flows one may be shorter.
-    plans = [plan_pipes(track, np.random.default_rng(seed))]
-    if fewest_slots(track, coded=True) < plans[0].slots:
-        plans.append(plan_snc(track))
-    return min([*plans, papers], key=lambda plan: plan.slots)
+    pipes = plan_pipes(track, np.random.default_rng(seed))
+    if fewest_slots(track, coded=True) < pipes.slots:
+        return [pipes, plan_snc(track), papers]
+    return [pipes, papers]
