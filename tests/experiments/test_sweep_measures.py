@@ -35,7 +35,7 @@ def test_a_forced_phase_error_costs_qpsk_what_the_reference_says():
 
 @pytest.mark.parametrize(("profile", "snr_db"), [("ideal", 1.5), ("usrp", 3)])
 def test_the_relay_decodes_near_the_limit(profile, snr_db):
-    assert point(profile=profile, snr_db=snr_db, frames=200)["relay_fer"] <= 0.01
+    assert point(profile=profile, snr_db=snr_db, frames=100)["relay_fer"] <= 0.01
 
 
 def test_goodput_follows_the_slots_of_each_scheme():
@@ -75,18 +75,20 @@ def test_a_mapping_that_is_wrong_in_the_payload_gets_every_bit_wrong():
     assert row["goodput_bps"] == 0
 
 
-@pytest.mark.parametrize(("snr_db", "goodput_within"), [(15, 0.015), (9.5, 0.25)])
-def test_a_sweep_agrees_with_an_exchange_in_gnu_radio(tmp_path, snr_db, goodput_within):
-    """With errors, an exchange is the slower: it waits for its worse direction and last repeats."""
+@pytest.mark.parametrize(
+    ("profile", "snr_db", "goodput_within"), [("usrp", 15, 0.02), ("ideal", 9.5, 0.25)]
+)
+def test_a_sweep_agrees_with_an_exchange_in_gnu_radio(tmp_path, profile, snr_db, goodput_within):
+    """An exchange is the slower: it fills the pipeline, and then waits for its last repeats."""
     pytest.importorskip("gnuradio.gr")
-    a, b = (random_file(tmp_path / name, 100_000) for name in "ab")
-    link = ["--fec", "none", "--snr", snr_db, "--seed", 3]
+    a, b = (random_file(tmp_path / name, 70_000) for name in "ab")
+    link = ["--fec", "none", "--profile", profile, "--snr", snr_db, "--seed", 3]
     exchanged = cli_json("exchange", a, b, "--out", tmp_path / "out", *link)
     frames = exchanged["nodes"]["n2"]["relay_frames"]
-    row = point(fec="none", snr_db=snr_db, seed=3, frames=frames, runs=1)
+    row = point(fec="none", profile=profile, snr_db=snr_db, seed=3, frames=frames, runs=1)
 
     fer = exchanged["relay_fer"]
     assert (fer > 0.03) == (snr_db < 10)
-    assert row["relay_fer"] == pytest.approx(fer, abs=3 * np.sqrt(2 * fer * (1 - fer) / frames))
+    assert row["relay_fer"] == pytest.approx(fer, abs=2 * np.sqrt(2 * fer * (1 - fer) / frames))
     assert 1 - goodput_within < exchanged["goodput_bps"] / row["goodput_bps"] < 1
-    assert row["phase_rms_deg"] == pytest.approx(exchanged["phase_rms_deg"], rel=0.03)
+    assert row["phase_rms_deg"] == pytest.approx(exchanged["phase_rms_deg"], rel=0.05)

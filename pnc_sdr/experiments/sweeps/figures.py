@@ -46,7 +46,7 @@ def draw(rows: Sequence[Row], axes: _Axes, column: str) -> Figure:
         curve = [row for row in curve if row[column] is not None]
         if not curve:
             continue
-        colour = _COLOURS[number % len(_COLOURS)]
+        colour = _colour(number)
         style: dict[str, Any] = {"color": colour, "marker": _MARKERS[number % len(_MARKERS)]}
         has_theory = across == "snr_db" and curve[0].get(f"{column}_theory") is not None
         is_joined = _is_numeric(axes.get(across, ())) and not has_theory
@@ -55,7 +55,7 @@ def draw(rows: Sequence[Row], axes: _Axes, column: str) -> Figure:
         _draw_curve(plot, places, curve, column, style)
         # A bound on BER is loose: drawn among measured rates, it would lie above them.
         if column.endswith("_fer") or (is_rate and not any(row[column] for row in rows)):
-            notes |= _draw_bounds(plot, places, curve, column, colour)
+            notes |= _draw_bounds(plot, places, curve, column, number)
         named[labels.describe(curve[0], others) or "measured"] = Line2D([], [], **style)
         references.append((curve, colour))
 
@@ -87,6 +87,10 @@ def render(figure: Figure, kind: str) -> bytes:
         figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH)
     figure.set_layout_engine("none")  # the layout is half the work, and it holds for any format
     return content.getvalue()
+
+
+def _colour(number: int) -> str:
+    return _COLOURS[number % len(_COLOURS)]
 
 
 def _is_numeric(values: Sequence[Any]) -> bool:
@@ -129,14 +133,15 @@ def _draw_curve(
 
 
 def _draw_bounds(
-    plot: Axes, places: np.ndarray, curve: Sequence[Row], column: str, colour: str
+    plot: Axes, places: np.ndarray, curve: Sequence[Row], column: str, number: int
 ) -> _Legend:
     """A logarithmic axis has no zero, so where no error was seen, the upper bound stands in."""
     highs = np.array([None if row[column] else row[f"{column}_high"] for row in curve], float)
     if np.isnan(highs).all():
         return {}
-    bound: dict[str, Any] = {"marker": "v", "linestyle": "", "fillstyle": "none", "markersize": 5}
-    plot.plot(places, highs, color=colour, **bound)
+    bound: dict[str, Any] = {"marker": "v", "linestyle": "", "fillstyle": "none"}
+    # Equal bounds nest, where one size would hide all but the last.
+    plot.plot(places, highs, color=_colour(number), markersize=3 + 3 * (number % 4), **bound)
     return {"no error seen: 95 % bound": Line2D([], [], color=_GREY, **bound)}
 
 
@@ -158,7 +163,7 @@ def _draw_theory(plot: Axes, curve: Sequence[Row], column: str, colour: str) -> 
     elif is_xor and settings["fec"] != "none":
         limit_db = theory.xor_limit_db(float(Fraction(settings["fec"])), settings["modulation"])
         if limit_db > min(measured_db) - 3:
-            plot.axvline(limit_db, color=colour, **note("theory: limit of XOR decoding", "-."))
+            plot.axvline(limit_db, color=_GREY, **note("theory: limit at equal powers", "-."))
     return notes
 
 
