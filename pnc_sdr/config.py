@@ -3,19 +3,16 @@
 import dataclasses
 import math
 import re
-from decimal import Decimal
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, model_validator
 
+from pnc_sdr.config_radio import DEFAULT_GAINS_DB as DEFAULT_GAINS_DB
+from pnc_sdr.config_radio import MAX_BUFFER_SAMPLES as MAX_BUFFER_SAMPLES
+from pnc_sdr.config_radio import NodeConfig
+from pnc_sdr.config_radio import RadioKind as RadioKind
+from pnc_sdr.config_radio import Reference as Reference
+from pnc_sdr.config_values import AnyCase, Hertz, Section, lower_case, within
 from pnc_sdr.errors import BadInput
 from pnc_sdr.profiles import PROFILES, Impairments
 
@@ -23,67 +20,24 @@ CONFIG_VERSION = 1
 NODE_NAMES = ("n1", "n2", "n3")
 END_NAMES = ("n1", "n3")
 MAX_FAULTS = 1000
-MAX_BUFFER_SAMPLES = 1 << 18
 _SHORTEST_DEFAULT_LEAD_MS = 16.0
 _USRP_LEAD_MS = 25.0
 _PLUTO_THINKING_MS = 7.0  # what a Pluto's buffers leave of the default lead
-_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
-
-# TX and RX gain in dB. Low, and where the virtual radios meet the channel's nominal levels.
-DEFAULT_GAINS_DB = {"emulator": (0.0, 0.0), "pluto": (-30.0, 30.0), "usrp": (10.0, 20.0)}
-_GAIN_KEYS = ("tx_gain_db", "rx_gain_db")
-_DEVICE_KEYS = ("radio", "lead_ms", "device", *_GAIN_KEYS)
-_KEYS_OF_FAMILY = {
-    "emulator": ("radio", "lead_ms"),
-    "pluto": (*_DEVICE_KEYS, "buffer_samples", "kernel_buffers"),
-    "usrp": (*_DEVICE_KEYS, "tx_antenna", "rx_antenna", "clock_source", "time_source"),
-}
-# With anything vaguer, libiio and UHD search the network and take the first radio that answers.
-_DEVICE_FORMS = {
-    "pluto": (
-        r"ip:\w[\w.-]*(:\d{1,5})?|usb:\d+\.\d+\.\d+",
-        '"ip:ADDRESS" or "usb:BUS.PORT.INTERFACE"',
-    ),
-    "usrp": (
-        r"(.*,)? *addr=\w[\w.-]*(,.*)?|(?=(.*,)? *type=b200(,|$))(.*,)? *serial=\w+(,.*)?",
-        '"type=b200,serial=SERIAL" or "addr=ADDRESS"',
-    ),
-}
-
-
-def _hertz(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    text = value.replace("_", "").strip().lower()
-    match = re.fullmatch(r"(\d+\.?\d*(?:e[+-]?\d{1,2})?)\s*([kmg]?)(?:hz|s/s|sps)?", text)
-    if not match:
-        raise ValueError('write it as 915e6 or "915 MHz"')
-    return float(Decimal(match[1]) * _PREFIXES[match[2]])
-
-
-def _lower_case(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
 
 
 def _address(value: Any) -> Any:
     """HOST:PORT, with or without tcp:// before it."""
-    match = re.fullmatch(r"(?:tcp://)?([\w.-]+):(\d{1,5})", str(_lower_case(value)))
+    match = re.fullmatch(r"(?:tcp://)?([\w.-]+):(\d{1,5})", str(lower_case(value)))
     if not match or int(match[2]) > 65535:
         raise ValueError('write it as "tcp://127.0.0.1:5720", with a port up to 65535')
     return f"tcp://{match[1]}:{int(match[2])}"
 
 
-Hertz = Annotated[float, BeforeValidator(_hertz)]
-_AnyCase = BeforeValidator(_lower_case)
-Scheme = Annotated[Literal["pnc", "snc", "traditional", "anc"], _AnyCase]
-Modulation = Annotated[Literal["bpsk", "qpsk"], _AnyCase]
-Fec = Annotated[Literal["none", "1/2", "3/4"], _AnyCase]
-Profile = Annotated[Literal["ideal", "usrp", "pluto"], _AnyCase]
-NodeName = Annotated[Literal["n1", "n2", "n3"], _AnyCase]
-RadioKind = Annotated[
-    Literal["emulator", "pluto", "virtual-pluto", "usrp", "virtual-usrp"], _AnyCase
-]
-Reference = Annotated[Literal["internal", "external", "gpsdo", "mimo"], _AnyCase]
+Scheme = Annotated[Literal["pnc", "snc", "traditional", "anc"], AnyCase]
+Modulation = Annotated[Literal["bpsk", "qpsk"], AnyCase]
+Fec = Annotated[Literal["none", "1/2", "3/4"], AnyCase]
+Profile = Annotated[Literal["ideal", "usrp", "pluto"], AnyCase]
+NodeName = Annotated[Literal["n1", "n2", "n3"], AnyCase]
 FaultKind = Annotated[
     Literal[
         "fade",
@@ -98,13 +52,9 @@ FaultKind = Annotated[
         "late",
         "unplug",
     ],
-    _AnyCase,
+    AnyCase,
 ]
 _Port = Annotated[int, Field(ge=0, le=65535)]
-
-
-def _within(low: float, high: float, default: Any = None) -> Any:
-    return Field(default, ge=low, le=high)
 
 
 def _level_db() -> Any:
@@ -112,53 +62,41 @@ def _level_db() -> Any:
     return Field(None, ge=float("-inf"), le=0, allow_inf_nan=True)
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _true_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
-        """pydantic would read it as 1. As text, it is refused with the key's range."""
-        rules = cls.model_fields[str(info.field_name)].metadata
-        is_number = any(hasattr(rule, "ge") for rule in rules)
-        return str(value).lower() if isinstance(value, bool) and is_number else value
-
-
 class LinkConfig(Section):
     scheme: Scheme = "pnc"
     modulation: Modulation = "bpsk"
     fec: Fec = "1/2"
-    carrier_hz: Hertz = _within(1e6, 6e9, 915e6)
-    sample_rate_hz: Hertz = _within(250e3, 20e6, 1e6)
+    carrier_hz: Hertz = within(1e6, 6e9, 915e6)
+    sample_rate_hz: Hertz = within(250e3, 20e6, 1e6)
     align: bool = True
     power_control: bool = True
-    power_range_db: float = _within(0, 40, 20.0)
-    timeout_s: float = _within(1, 86400, 10.0)
-    start_timeout_s: float = _within(1, 86400, 120.0)
-    phase_error_deg: float = _within(-180, 180, 0.0)
-    power_error_db: float = _within(-20, 20, 0.0)
-    timing_error_samples: float = _within(-24, 24, 0.0)
+    power_range_db: float = within(0, 40, 20.0)
+    timeout_s: float = within(1, 86400, 10.0)
+    start_timeout_s: float = within(1, 86400, 120.0)
+    phase_error_deg: float = within(-180, 180, 0.0)
+    power_error_db: float = within(-20, 20, 0.0)
+    timing_error_samples: float = within(-24, 24, 0.0)
 
 
 class RadioDraws(Section):
     """Exact values for one emulated radio, in place of those drawn from the seed."""
 
-    crystal_ppm: float | None = _within(-100, 100)
-    tx_delay_samples: float | None = _within(0, 70)
-    start_s: float | None = _within(0, 60)
-    tx_phase_deg: float | None = _within(-360, 360)
-    rx_phase_deg: float | None = _within(-360, 360)
-    path_gain_db: float | None = _within(0, 40)
+    crystal_ppm: float | None = within(-100, 100)
+    tx_delay_samples: float | None = within(0, 70)
+    start_s: float | None = within(0, 60)
+    tx_phase_deg: float | None = within(-360, 360)
+    rx_phase_deg: float | None = within(-360, 360)
+    path_gain_db: float | None = within(0, 40)
 
 
 class Fault(Section):
     kind: FaultKind
     at_s: float = Field(ge=0, le=1e6)
     node: NodeName = "n2"
-    duration_s: float = _within(0, 1e6, 0.5)
-    level_db: float = _within(-200, 60, 0.0)
-    frequency_hz: float = _within(-50e3, 50e3, 0.0)
-    phase_deg: float = _within(-360, 360, 0.0)
+    duration_s: float = within(0, 1e6, 0.5)
+    level_db: float = within(-200, 60, 0.0)
+    frequency_hz: float = within(-50e3, 50e3, 0.0)
+    phase_deg: float = within(-360, 360, 0.0)
 
     @model_validator(mode="after")
     def _has_its_size(self) -> "Fault":
@@ -173,22 +111,22 @@ class ChannelConfig(Section):
     """The emulated channel. An impairment that is left out comes from the profile."""
 
     profile: Profile = "usrp"
-    snr_db: float = _within(-40, 60, 15.0)
-    seed: int = _within(0, 2**63 - 1, 1)
-    crystal_ppm: float | None = _within(0, 100)
-    phase_walk_deg_per_sqrt_ms: float | None = _within(0, 30)
-    frequency_walk_hz_per_sqrt_s: float | None = _within(0, 1000)
-    latency_ms: float | None = _within(0, 250)
-    tx_delay_samples: float | None = _within(0, 70)
-    start_spread_s: float | None = _within(0, 60)
-    imbalance_db: float | None = _within(0, 40)
+    snr_db: float = within(-40, 60, 15.0)
+    seed: int = within(0, 2**63 - 1, 1)
+    crystal_ppm: float | None = within(0, 100)
+    phase_walk_deg_per_sqrt_ms: float | None = within(0, 30)
+    frequency_walk_hz_per_sqrt_s: float | None = within(0, 1000)
+    latency_ms: float | None = within(0, 250)
+    tx_delay_samples: float | None = within(0, 70)
+    start_spread_s: float | None = within(0, 60)
+    imbalance_db: float | None = within(0, 40)
     echoes_db: tuple[Annotated[float, Field(ge=-100, le=0)], ...] | None = Field(
         default=None, max_length=8
     )
     dc_offset_db: float | None = _level_db()
     iq_image_db: float | None = _level_db()
-    converter_bits: int | None = _within(0, 16)
-    leakage_db: float | None = _within(-200, 40)
+    converter_bits: int | None = within(0, 16)
+    leakage_db: float | None = within(-200, 40)
     n1: RadioDraws = RadioDraws()
     n2: RadioDraws = RadioDraws()
     n3: RadioDraws = RadioDraws()
@@ -203,52 +141,12 @@ class ChannelConfig(Section):
 
 class EmulatorConfig(Section):
     address: Annotated[str, BeforeValidator(_address)] = "tcp://127.0.0.1:5720"
-    clock: Annotated[Literal["virtual", "real"], _AnyCase] = "virtual"
+    clock: Annotated[Literal["virtual", "real"], AnyCase] = "virtual"
     pluto_ports: tuple[_Port, ...] = Field(default=(5721, 5722, 5723), min_length=3, max_length=3)
 
     @property
     def host(self) -> str:
         return self.address.removeprefix("tcp://").rpartition(":")[0]
-
-
-class NodeConfig(Section):
-    radio: RadioKind = "emulator"
-    lead_ms: float | None = _within(1, 250)
-    device: str = Field(default="", max_length=500)
-    tx_gain_db: float | None = _within(-90, 90)
-    rx_gain_db: float | None = _within(-10, 90)
-    buffer_samples: int | None = _within(1024, MAX_BUFFER_SAMPLES)
-    kernel_buffers: int = _within(2, 64, 4)
-    tx_antenna: str = "TX/RX"
-    rx_antenna: str = "RX2"
-    clock_source: Reference = "internal"
-    time_source: Reference = "internal"
-
-    @property
-    def family(self) -> str:
-        """Which adapter drives it: emulator, pluto or usrp."""
-        return self.radio.removeprefix("virtual-")
-
-    @property
-    def gains_db(self) -> tuple[float, float]:
-        tx_db, rx_db = DEFAULT_GAINS_DB[self.family]
-        return (
-            tx_db if self.tx_gain_db is None else self.tx_gain_db,
-            rx_db if self.rx_gain_db is None else self.rx_gain_db,
-        )
-
-    @model_validator(mode="after")
-    def _suits_its_radio(self) -> "NodeConfig":
-        for key in self.model_dump(exclude_defaults=True):
-            if key not in _KEYS_OF_FAMILY[self.family]:
-                raise ValueError(f'radio = "{self.radio}" has no {key}. Remove it')
-        if self.device:
-            pattern, forms = _DEVICE_FORMS[self.family]
-            if not re.fullmatch(pattern, self.device):
-                raise ValueError(f"device must name one radio. Write it as {forms}")
-        if (self.buffer_samples or 0) % 2:
-            raise ValueError("a Pluto moves samples in pairs. Use an even buffer_samples")
-        return self
 
 
 class Config(Section):
@@ -278,7 +176,7 @@ class Config(Section):
             return self.emulator.address
         raise BadInput(
             f"{name}.device is empty, and nothing is opened or sent until it names a radio. "
-            f"Set it to {_DEVICE_FORMS[node.family][1]}."
+            f"Set it to {node.device_forms}."
         )
 
     def check_one_host(self) -> None:
@@ -310,10 +208,7 @@ class Config(Section):
 
     def node_as_understood(self, name: str) -> dict[str, Any]:
         """The keys that this node's radio has, with their defaults filled in."""
-        node = self.node(name)
-        values = node.model_dump() | dict(zip(_GAIN_KEYS, node.gains_db, strict=True))
-        values |= {"lead_ms": self.lead_ms(name), "buffer_samples": self.buffer_samples(name)}
-        return {key: values[key] for key in _KEYS_OF_FAMILY[node.family]}
+        return self.node(name).as_understood(self.lead_ms(name), self.buffer_samples(name))
 
     def _buffering_ms(self, name: str) -> float:
         """A Pluto's: one buffer being received, one being filled, and the kernel's TX queue."""

@@ -9,7 +9,8 @@ from tests.support import ROOT
 PACKAGE = ROOT / "pnc_sdr"
 # From the top down. A layer may import those after it.
 LAYERS = ["__main__", "cli", "experiments", "testbed", "blocks", "recordings", "endpoints"]
-LAYERS += ["radios", "emulator", "network", "link", "phy", "config_file", "config", "profiles"]
+LAYERS += ["radios", "emulator", "network", "link", "phy", "config_file", "config"]
+LAYERS += ["config_radio", "config_values", "profiles"]
 LAYERS += ["resources", "dependencies", "files", "errors", "__init__"]
 PURE = ("network", "link", "phy")
 

@@ -1,0 +1,88 @@
+"""A node's section of the config: which radio it has, and the keys that go with that radio."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from pnc_sdr.config_values import AnyCase, Section, within
+
+MAX_BUFFER_SAMPLES = 1 << 18
+
+# TX and RX gain in dB. Low, and where the virtual radios meet the channel's nominal levels.
+DEFAULT_GAINS_DB = {"emulator": (0.0, 0.0), "pluto": (-30.0, 30.0), "usrp": (10.0, 20.0)}
+_GAIN_KEYS = ("tx_gain_db", "rx_gain_db")
+_DEVICE_KEYS = ("radio", "lead_ms", "device", *_GAIN_KEYS)
+_KEYS_OF_FAMILY = {
+    "emulator": ("radio", "lead_ms"),
+    "pluto": (*_DEVICE_KEYS, "buffer_samples", "kernel_buffers"),
+    "usrp": (*_DEVICE_KEYS, "tx_antenna", "rx_antenna", "clock_source", "time_source"),
+}
+# With anything vaguer, libiio and UHD search the network and take the first radio that answers.
+_DEVICE_FORMS = {
+    "pluto": (
+        r"ip:\w[\w.-]*(:\d{1,5})?|usb:\d+\.\d+\.\d+",
+        '"ip:ADDRESS" or "usb:BUS.PORT.INTERFACE"',
+    ),
+    "usrp": (
+        r"(.*,)? *addr=\w[\w.-]*(,.*)?|(?=(.*,)? *type=b200(,|$))(.*,)? *serial=\w+(,.*)?",
+        '"type=b200,serial=SERIAL" or "addr=ADDRESS"',
+    ),
+}
+
+
+RadioKind = Annotated[
+    Literal["emulator", "pluto", "virtual-pluto", "usrp", "virtual-usrp"], AnyCase
+]
+Reference = Annotated[Literal["internal", "external", "gpsdo", "mimo"], AnyCase]
+
+
+class NodeConfig(Section):
+    radio: RadioKind = "emulator"
+    lead_ms: float | None = within(1, 250)
+    device: str = Field(default="", max_length=500)
+    tx_gain_db: float | None = within(-90, 90)
+    rx_gain_db: float | None = within(-10, 90)
+    buffer_samples: int | None = within(1024, MAX_BUFFER_SAMPLES)
+    kernel_buffers: int = within(2, 64, 4)
+    tx_antenna: str = "TX/RX"
+    rx_antenna: str = "RX2"
+    clock_source: Reference = "internal"
+    time_source: Reference = "internal"
+
+    @property
+    def family(self) -> str:
+        """Which adapter drives it: emulator, pluto or usrp."""
+        return self.radio.removeprefix("virtual-")
+
+    @property
+    def gains_db(self) -> tuple[float, float]:
+        tx_db, rx_db = DEFAULT_GAINS_DB[self.family]
+        return (
+            tx_db if self.tx_gain_db is None else self.tx_gain_db,
+            rx_db if self.rx_gain_db is None else self.rx_gain_db,
+        )
+
+    @property
+    def device_forms(self) -> str:
+        """How a Pluto's or USRP's `device` is written, for an error's cure."""
+        return _DEVICE_FORMS[self.family][1]
+
+    def as_understood(self, lead_ms: float, buffer_samples: int) -> dict[str, Any]:
+        """The keys that this radio has. The defaults of these two depend on other sections."""
+        values = self.model_dump() | dict(zip(_GAIN_KEYS, self.gains_db, strict=True))
+        values |= {"lead_ms": lead_ms, "buffer_samples": buffer_samples}
+        return {key: values[key] for key in _KEYS_OF_FAMILY[self.family]}
+
+    @model_validator(mode="after")
+    def _suits_its_radio(self) -> "NodeConfig":
+        for key in self.model_dump(exclude_defaults=True):
+            if key not in _KEYS_OF_FAMILY[self.family]:
+                raise ValueError(f'radio = "{self.radio}" has no {key}. Remove it')
+        if self.device:
+            pattern, forms = _DEVICE_FORMS[self.family]
+            if not re.fullmatch(pattern, self.device):
+                raise ValueError(f"device must name one radio. Write it as {forms}")
+        if (self.buffer_samples or 0) % 2:
+            raise ValueError("a Pluto moves samples in pairs. Use an even buffer_samples")
+        return self
