@@ -11,6 +11,7 @@ from pnc_sdr.blocks.node import Node
 from pnc_sdr.blocks.pdu import Pmt, to_vector
 from pnc_sdr.errors import BadInput
 from pnc_sdr.link.messages import Reception, Transmission
+from pnc_sdr.link.receiver import payload_constellation
 from pnc_sdr.link.tracking import wrap
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.phy.waveform import BOTH_ENDS
@@ -83,9 +84,7 @@ class Monitor(MessageBlock):
         rx = self._latest
         if rx is None or rx.cells is None:
             return np.empty(0, np.complex64)
-        heard = [gains for gains in (rx.gains, rx.second_gains) if gains is not None]
-        stronger = max(heard, key=lambda gains: float(np.linalg.norm(gains)))
-        return (rx.cells / stronger)[self.node.station.frame.protected_cells(rx.senders) :]
+        return payload_constellation(rx, self.node.station.frame)
 
     def _publish(self) -> None:
         if self._latest:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from pnc_sdr.errors import BadInput
 from pnc_sdr.files import check_new, new_file
+from pnc_sdr.link.receiver import payload_constellation
 from pnc_sdr.link.station import Station
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.recordings import DecodedBurst
@@ -45,12 +46,8 @@ class ConstellationPicture:
         self._panels: dict[str, _Panel] = {}
 
     def add(self, burst: DecodedBurst) -> None:
-        rx = burst.reception
-        assert rx.cells is not None
-        gains = [gains for gains in (rx.gains, rx.second_gains) if gains is not None]
-        stronger = max(gains, key=lambda gains: float(np.linalg.norm(gains)))
-        payload = slice(self._station.frame.protected_cells(rx.senders), None)
-        self._panels.setdefault(burst.senders, _Panel()).add(rx.cells[payload] / stronger[payload])
+        cells = payload_constellation(burst.reception, self._station.frame)
+        self._panels.setdefault(burst.senders, _Panel()).add(cells)
 
     def save(self, source: str) -> None:
         panels = sorted(self._panels.items(), key=lambda item: (-len(item[0]), item[0]))

@@ -9,8 +9,8 @@ from pnc_sdr.link.messages import Arrival, Beacon, Reception
 from pnc_sdr.link.station import Stage, Station
 from pnc_sdr.phy import estimation, ofdm, table_one
 from pnc_sdr.phy.estimation import ChannelEstimate
-from pnc_sdr.phy.frame import UPLINK_GRID_CELLS
-from pnc_sdr.phy.kernels import Llrs
+from pnc_sdr.phy.frame import UPLINK_GRID_CELLS, FrameFormat
+from pnc_sdr.phy.kernels import Llrs, Samples
 from pnc_sdr.phy.ldpc import MAX_ITERATIONS
 from pnc_sdr.phy.waveform import BOTH_ENDS, RELAY, Layout, layout, members
 
@@ -69,6 +69,14 @@ def _beacon(rx: Reception, channel: ChannelEstimate, where: Layout) -> Beacon:
     return Beacon(
         rx.start + elapsed, phases, rx.arrival.frequency, rx.arrival.snr_db, channel.shape
     )
+
+
+def payload_constellation(rx: Reception, frame: FrameFormat) -> Samples:
+    """For display: an estimated burst's payload cells, against the stronger sender's gain."""
+    assert rx.cells is not None
+    heard = [gains for gains in (rx.gains, rx.second_gains) if gains is not None]
+    stronger = max(heard, key=lambda gains: float(np.linalg.norm(gains)))
+    return (rx.cells / stronger)[frame.protected_cells(rx.senders) :]
 
 
 class Demapper(Stage):
