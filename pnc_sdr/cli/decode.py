@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pnc_sdr import __version__
-from pnc_sdr.cli.link_options import with_link_options
+from pnc_sdr.cli.link_options import with_waveform_options
 from pnc_sdr.cli.output import JsonFlag, one_line, print_table, share_bar
 from pnc_sdr.errors import BadInput
 from pnc_sdr.files import write_error
@@ -28,7 +28,7 @@ _SPOOL_BYTES = 1 << 20
 _HEADING = "    time s  from   SNR dB  offset Hz   delay  phase °  check"
 
 
-@with_link_options
+@with_waveform_options
 def decode(
     config: "Config",
     path: Annotated[

@@ -10,6 +10,8 @@ import typer
 
 PANEL = "Link options (each overrides the config)"
 
+_Command = Callable[..., None]
+
 
 def _option(
     name: str, kind: Any, flag: str, text: str, metavar: str | None = None
@@ -24,11 +26,13 @@ def _option(
     )
 
 
-_OPTIONS = [
+_WAVEFORM_OPTIONS = [
     _option("config_file", Path, "--config", "A testbed's TOML file.", "FILE"),
     _option("scheme", str, "--scheme", "pnc (default), snc, traditional or anc.", "NAME"),
     _option("modulation", str, "--modulation", "bpsk (default) or qpsk.", "NAME"),
     _option("fec", str, "--fec", "LDPC rate: 1/2 (default), 3/4 or none.", "RATE"),
+]
+_RUN_OPTIONS = [
     _option("profile", str, "--profile", "Channel: usrp (default), pluto or ideal.", "NAME"),
     _option("snr_db", float, "--snr", "Es/N0 on the weaker path (default 15).", "DB"),
     _option("seed", int, "--seed", "Draws the emulated channel (default 1).", "N"),
@@ -38,19 +42,27 @@ _OPTIONS = [
 ]
 
 
-def with_link_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_link_options(command: _Command) -> _Command:
     """Replace the command's first parameter, a Config, with the options that make one."""
+    return _with_options(command, _WAVEFORM_OPTIONS + _RUN_OPTIONS)
 
+
+def with_waveform_options(command: _Command) -> _Command:
+    """The same for a command that only receives, and so has no channel and no loops."""
+    return _with_options(command, _WAVEFORM_OPTIONS)
+
+
+def _with_options(command: _Command, offered: list[inspect.Parameter]) -> _Command:
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         from pnc_sdr.config_file import load_config
 
-        options = {option.name: arguments.pop(option.name) for option in _OPTIONS}
+        options = {option.name: arguments.pop(option.name) for option in offered}
         for loop in ("align", "power_control"):
-            options[loop] = False if options.pop(f"no_{loop}") else None
+            options[loop] = False if options.pop(f"no_{loop}", False) else None
         command(load_config(options.pop("config_file"), **options), **arguments)
 
-    parameters = [*list(inspect.signature(command).parameters.values())[1:], *_OPTIONS]
+    parameters = [*list(inspect.signature(command).parameters.values())[1:], *offered]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper

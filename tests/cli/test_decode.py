@@ -58,3 +58,11 @@ def test_a_picture_that_exists_is_kept(air, tmp_path):
     result = cli("decode", write_pair(tmp_path / "x", air.heard["n2"]), "--plot", picture)
     assert_refused(result, 2, "already exists")
     assert (picture.read_text(), result.stdout) == ("mine", "")
+
+
+def test_only_options_that_a_receiver_uses_are_offered():
+    text = cli("decode", "--help").stdout
+    for option in ("--config", "--scheme", "--modulation", "--fec"):
+        assert option in text
+    for option in ("--snr", "--seed", "--profile", "--clock", "--no-align", "--no-power-control"):
+        assert option not in text
