@@ -61,6 +61,7 @@ class PacketEndpoint:
         self._queue: deque[bytes] = deque()
         self._queued_bytes = 0
         self._sent = self._received = self._dropped = 0
+        self._received_bytes = 0
         self.restart()
 
     def restart(self) -> None:
@@ -93,6 +94,7 @@ class PacketEndpoint:
                 return
             packet, self._incoming = self._incoming[_LENGTH.size : end], self._incoming[end:]
             self._received += 1
+            self._received_bytes += len(packet)
             with suppress(OSError):  # the interface is down, or the kernel refuses the packet
                 os.write(self._descriptor, packet)
 
@@ -101,6 +103,7 @@ class PacketEndpoint:
             "packets_sent": self._sent,
             "packets_received": self._received,
             "packets_dropped": self._dropped,
+            "bytes_received": self._received_bytes,
         }
 
     def close(self) -> None:

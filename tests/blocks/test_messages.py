@@ -1,6 +1,7 @@
 """PDUs between blocks, and what a researcher's own block can rely on."""
 
 import dataclasses
+from contextlib import closing
 
 import numpy as np
 import pmt
@@ -15,6 +16,7 @@ from pnc_sdr.blocks.pdu import PduView, to_pdu
 from pnc_sdr.link.messages import Broadcast, Reception, Transmission
 from pnc_sdr.radios import timestamps
 from pnc_sdr.testbed.flowgraphs import relay_blocks
+from tests.endpoints.test_tun import packet_endpoint
 from tests.support import file_simulation, wait_until
 
 
@@ -81,3 +83,17 @@ def test_a_wrong_connection_ends_the_node_with_its_cause(message):
     blocks.Decoder(node).receive(message)
     assert "block Decoder" in str(node.failure) and "Reception" in str(node.failure)
     assert node.stopping.is_set()
+
+
+def test_the_goodput_meter_counts_ip_packets():
+    (sender, source), (receiver, sink) = packet_endpoint(), packet_endpoint()
+    node, traces = blocks.Node("", "n1"), []
+    blocks.Arq(node, receiver)
+    meter = blocks.GoodputMeter(node, interval_s=0.1, points=2)
+    meter.message_port_pub = lambda port, trace: traces.append(pmt.cdr(trace))
+    with source, sink, closing(sender), closing(node):
+        meter.receive(Transmission(0, 0))
+        source.send(bytes(1000))
+        receiver.write(sender.read(2000))
+        meter.receive(Transmission(node.station.samples(0.1), 0))
+    assert [pmt.f32vector_elements(trace) for trace in traces] == [[0, 80]]

@@ -37,7 +37,7 @@ templates:
     make: pnc.GoodputMeter(${node}, ${interval_s}, ${points})
 
 documentation: |-
-    The payload that a File or Pattern Endpoint is delivered, over air time. That is one
+    The payload that this end's endpoint is delivered, over air time. That is one
     direction; the report's goodput is the sum of both.
 
     Inputs:
