@@ -43,13 +43,22 @@ def check_radios(config: Config, names: Sequence[str], seconds: float) -> list[C
         if config.is_emulated("n2") and len(names) == len(NODE_NAMES):
             config = start_emulator(family, config, None, False)
         nodes = [family.start(name, partial(_listen, config, name)) for name in names]
-        while any(n.is_running and n.figures.get("listened_s", 0) < seconds for n in nodes):
+        while any(node.is_running and not _has_listened(node, seconds) for node in nodes):
             if is_stopped() or (family.first_error and runs_in_virtual_time(config, "n2")):
                 break
             family.listen()
         # What a node loses while the others stop says nothing about it.
-        verdicts = [_judge(config, node, seconds) for node in nodes]
-    return [check for checks in verdicts for check in checks]
+        checks = [check for node in nodes for check in _judge(config, node, seconds)]
+        is_cut_short = not all(_has_listened(node, seconds) for node in nodes)
+        # Unless a node's own failure says why, radios that were never checked would pass.
+        if is_cut_short and not any(node.error for node in nodes):
+            cause = family.first_error or f"the run ended before each had listened {seconds:g} s."
+            checks.append(Check("radios", False, f"{cause} Run doctor again."))
+    return checks
+
+
+def _has_listened(node: Child, seconds: float) -> bool:
+    return node.figures.get("listened_s", 0) >= seconds
 
 
 class _Meter(Stage):
@@ -64,7 +73,8 @@ class _Meter(Stage):
         if (rx.control or rx.header) and rx.arrival and rx.samples is not None:
             snr_db = min(a.snr_db for a in (rx.arrival, rx.second_arrival) if a)
             offset_hz = rx.arrival.frequency * self.station.link.sample_rate_hz
-            self._sums += (np.var(rx.samples), _clipped_share(rx.samples), snr_db, offset_hz)
+            power = float(np.var(rx.samples))
+            self._sums += (power, _clipped_share(rx.samples), snr_db, offset_hz)
             self._bursts += 1
         return [rx]
 
@@ -118,7 +128,7 @@ def _judge(config: Config, node: Child, seconds: float) -> list[Check]:
 
     if node.error:
         return [Check(f"{name} reachable", False, str(node.error).removeprefix(f"{name}: "))]
-    if figures.get("listened_s", 0) < seconds:
+    if not _has_listened(node, seconds):
         return [Check(f"{name} reachable", False, "not checked: the run ended early.", False)]
     losses = ", ".join(
         f"{figures[key]} {key.replace('_', ' ')}" for key in _LOSSES if figures.get(key)

@@ -2,7 +2,9 @@ import json
 import os
 import socket
 
+from pnc_sdr.config import Config
 from pnc_sdr.resources import BLOCK_DEFINITIONS
+from pnc_sdr.testbed import radio_checks
 from tests.radios.bench import config_with
 from tests.support import ROOT, assert_refused, cli, cli_json
 
@@ -64,3 +66,11 @@ def test_one_hosts_unreachable_radio(tmp_path):
         config = config_with(tmp_path, "pluto.toml", replacements=[('device = ""', device)])
         result = cli("doctor", "--config", config, "--node", "n1")
     assert_refused(result, 1, "n1 reachable", "no Pluto answers")
+
+
+def test_a_radio_that_was_never_checked_does_not_pass(monkeypatch):
+    monkeypatch.setattr(radio_checks, "warm_up", lambda config: None)
+    monkeypatch.setattr(radio_checks, "_listen", lambda *arguments: {})  # as when it is stopped
+    checks = radio_checks.check_radios(Config(), ["n1"], 2)
+    [failed] = [check for check in checks if check.required and not check.ok]
+    assert "ended before each had listened 2 s" in failed.detail
