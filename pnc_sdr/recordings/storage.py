@@ -135,11 +135,21 @@ def _member_sizes(path: Path) -> dict[str, int]:
         return {member.name: member.size for member in tar if member.isfile()}
 
 
+def _unzipping(zipped: zipfile.ZipFile, name: str, path: Path) -> IO[bytes]:
+    try:
+        return zipped.open(name)
+    except RuntimeError:
+        raise BadInput(
+            f"{path} has a password, or a compression that cannot be read here. "
+            "Unpack it, and name the recording."
+        ) from None
+
+
 @contextmanager
 def _open_member(path: Path, name: str) -> Iterator[IO[bytes]]:
     with _reading(path):
         if _is_zip(path):
-            with zipfile.ZipFile(path) as zipped, zipped.open(name) as file:
+            with zipfile.ZipFile(path) as zipped, _unzipping(zipped, name, path) as file:
                 yield file
         else:
             with tarfile.open(path) as tar:

@@ -87,6 +87,16 @@ def test_archives_are_read_in_place_and_refused_when_cut(pair, tmp_path, suffix)
         read_all(Recording(archive))
 
 
+@pytest.mark.parametrize(("field", "value"), [(8, 1), (10, 9)], ids=["password", "deflate64"])
+def test_a_zip_that_cannot_be_read_in_place(pair, tmp_path, field, value):
+    archive = pack(pair, tmp_path / "packed.sigmf.zip")
+    content = bytearray(archive.read_bytes())
+    content[content.rindex(b"PK\x01\x02") + field] |= value  # in the directory's last entry
+    archive.write_bytes(content)
+    with pytest.raises(BadInput, match="Unpack it"):
+        Recording(archive)
+
+
 def test_an_archive_from_the_sigmf_library(tmp_path):
     sigmffile.fromfile(str(write_pair(tmp_path / "x", SAMPLES))).archive(str(tmp_path / "y.sigmf"))
     np.testing.assert_array_equal(read_all(Recording(tmp_path / "y.sigmf")), SAMPLES)
