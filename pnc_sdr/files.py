@@ -5,7 +5,7 @@ import errno
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pnc_sdr.errors import BadInput, JobFailed, PncError
@@ -62,6 +62,8 @@ def check_new(path: Path) -> None:
         raise BadInput(f"{path} already exists. Remove it or choose another output.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileNotFoundError):
+            path.lstat()  # refuses too long a name, which the probe's would not
         probe = _scratch_beside(path)
         probe.touch()
         probe.unlink()
@@ -73,7 +75,7 @@ class PendingFile:
     """A file that is written at `scratch` and takes its real name only on `publish`."""
 
     def __init__(self, path: Path, *, replace: bool = False) -> None:
-        if not (replace and path.exists()):
+        if not (replace and os.path.lexists(path)):
             check_new(path)
         self.path = path
         self.scratch = _scratch_beside(path)

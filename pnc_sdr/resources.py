@@ -1,5 +1,6 @@
 """The files that ship beside the code: block definitions, flowgraphs and configs."""
 
+import os
 from pathlib import Path
 
 from pnc_sdr.files import check_new, new_file
@@ -27,7 +28,7 @@ def copy_examples(folder: Path) -> list[Path]:
 
 def write_new(contents: dict[Path, bytes]) -> list[Path]:
     """Write all of these files, or none if one exists already."""
-    for path in sorted(contents, key=lambda path: not path.exists()):
+    for path in sorted(contents, key=lambda path: not os.path.lexists(path)):
         check_new(path)
     for path, content in contents.items():
         with new_file(path) as scratch:

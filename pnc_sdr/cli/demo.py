@@ -1,6 +1,7 @@
 """pnc-sdr demo"""
 
 import itertools
+import os
 import random
 import tempfile
 from pathlib import Path
@@ -37,7 +38,7 @@ def demo(
     if not all(config.is_emulated(name) for name in NODE_NAMES):
         raise BadInput("demo draws the emulator's ground truth. On radios, use exchange.")
     names = itertools.chain(["pnc-demo.png"], (f"pnc-demo-{n}.png" for n in itertools.count(2)))
-    picture = next(out / name for name in names if not (out / name).exists())
+    picture = next(out / name for name in names if not os.path.lexists(out / name))
     check_new(picture)
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "a"), Path(folder, "b")

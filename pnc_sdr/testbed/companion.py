@@ -138,9 +138,10 @@ def _shebang() -> str:
 
 def _choose(files: list[Path]) -> list[Path]:
     ours = {path.stem: path for path in resources.flowgraphs()}
-    paths = [f if f.is_file() else ours.get(str(f).removesuffix(".grc"), f) for f in files]
+    is_file = os.path.isfile  # pathlib's raises in a forbidden folder
+    paths = [f if is_file(f) else ours.get(str(f).removesuffix(".grc"), f) for f in files]
     for path in paths:
-        if not path.is_file():
+        if not is_file(path):
             raise BadInput(
                 f"there is no file {path}. Give a .grc file, or one of: {', '.join(ours)}."
             )

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tests.support import HANG_S, ROOT, assert_refused, cli_json
+from tests.support import HANG_S, ROOT, assert_refused, cli, cli_json
 
 WITHOUT_GNU_RADIO = """
 import sys
@@ -33,3 +33,12 @@ def test_config_check_fills_in_the_defaults():
     settings = cli_json("config", "check", ROOT / "hw_configs/emulator.toml")
     assert settings["link"]["carrier_hz"] == 915e6
     assert (settings["channel"]["crystal_ppm"], settings["n1"]["lead_ms"]) == (2, 16)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [("examples", "cannot write"), ("demo --out", "cannot write"), ("grc", "there is no file")],
+)
+def test_a_path_that_cannot_be_looked_at_is_refused(line, cause, tmp_path):
+    # Too long a name fails as a forbidden folder does, and for root too.
+    assert_refused(cli(*line.split(), tmp_path / ("x" * 300)), 2, cause)

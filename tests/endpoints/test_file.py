@@ -70,3 +70,8 @@ def test_a_peer_that_restarts_with_another_file_fails_clearly(files):
     with pytest.raises(JobFailed, match="another file"):
         receiver.write(b"".join(stream_of(b)))
     assert (out / "got").read_bytes() == a.read_bytes()
+
+
+def test_too_long_a_name_is_refused_before_the_transfer(tmp_path):
+    with pytest.raises(BadInput, match="cannot write"):
+        FileEndpoint(receive=tmp_path / ("x" * 300))
