@@ -33,7 +33,10 @@ def load_config(path: str | Path | None = None, **options: Any) -> Config:
     """
     config = Config()
     if path:
-        settings = _lower_keys(_parse(Path(path)), f"{path}: ")
+        try:
+            settings = _lower_keys(_parse(Path(path)), f"{path}: ")
+        except RecursionError:
+            raise BadInput(f"{path} nests brackets or keys too deeply to be a config.") from None
         version = settings.get("version")
         if isinstance(version, int) and version > CONFIG_VERSION:
             raise BadInput(f"{path} is a version {version} config. Upgrade pnc-sdr to read it.")
@@ -75,8 +78,6 @@ def _parse(path: Path) -> dict[str, Any]:
     for _ in range(_MAX_REPAIRS):
         try:
             return tomllib.loads("\n".join(lines) + "\n")
-        except RecursionError:
-            raise BadInput(f"{path} nests brackets too deeply to be a config.") from None
         except ValueError as error:
             where = re.search(r"at line (\d+)", str(error))
             index = min(int(where[1]), len(lines)) - 1 if where else len(lines) - 1

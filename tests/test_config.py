@@ -108,3 +108,10 @@ def test_options_override_the_file_and_keep_the_rest(tmp_path):
         5,
         25,
     )
+
+
+@pytest.mark.parametrize("text", ["a = " + "[" * 2000, "a." * 2000 + "a = 1"], ids=["list", "key"])
+def test_endless_nesting_is_refused(text, tmp_path):
+    (tmp_path / "deep.toml").write_text(text)
+    with pytest.raises(BadInput, match="too deeply"):
+        load_config(tmp_path / "deep.toml")
