@@ -70,7 +70,8 @@ class PlutoDevice:
         self._phy, self._adc, self._dac = map(context.find_device, (_PHY, _ADC, _DAC))
         if None in (self._phy, self._adc, self._dac):
             raise BadInput(f"the IIO device at {self.uri} is no Pluto. Correct {name}.device.")
-        self._sdr = adi.Pluto(context)
+        with self._errors_explained():
+            self._sdr = adi.Pluto(context)
         try:
             with self._errors_explained():
                 context.set_timeout(round(1000 * self._patience_s))
