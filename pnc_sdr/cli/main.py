@@ -22,7 +22,7 @@ from pnc_sdr.cli import (
     node,
     sweep,
 )
-from pnc_sdr.cli.output import one_line, stderr
+from pnc_sdr.cli.output import print_error
 from pnc_sdr.errors import PncError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -75,7 +75,6 @@ def main() -> None:
     try:
         app(prog_name="pnc-sdr")
     except PncError as error:
-        stderr.print(f"error: {one_line(str(error))}")
-        sys.exit(error.exit_status)
+        sys.exit(print_error(error))
     except KeyboardInterrupt:
         sys.exit(130)

@@ -46,8 +46,7 @@ def node(
     if not is_relay and bool(tun) == bool(send or receive):
         raise BadInput(f"give {name} either files (--send FILE, --receive FILE) or --tun NAME.")
     open_endpoint = partial(TunEndpoint, tun) if tun else partial(FileEndpoint, send, receive)
-    open_endpoint = None if is_relay else open_endpoint
-    job = NodeJob(config, name, open_endpoint, record=record)
+    job = NodeJob(config, name, None if is_relay else open_endpoint, record=record)
     warm_up(config)
     stderr.print(f"{name}: starting on {one_line(config.node(name).radio)}")
 

@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from pnc_sdr.errors import PncError
+
 # No markup or emoji codes: file names are text, whatever they contain.
 stdout = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 stderr = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
@@ -34,6 +36,12 @@ def print_files(paths: Sequence[Path], as_json: bool) -> None:
         print_json({"files": [str(path) for path in paths]})
     else:
         stdout.print("\n".join(one_line(str(path)) for path in paths))
+
+
+def print_error(error: PncError) -> int:
+    """Gives the exit status that goes with it."""
+    stderr.print(f"error: {one_line(str(error))}")
+    return error.exit_status
 
 
 def one_line(text: str) -> str:

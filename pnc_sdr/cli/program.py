@@ -14,9 +14,10 @@ from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
 from pnc_sdr.cli.main import set_up_process
-from pnc_sdr.cli.output import one_line, stderr
+from pnc_sdr.cli.output import one_line, print_error, stderr
 from pnc_sdr.cli.summary import print_report
 from pnc_sdr.errors import BadInput, JobFailed, PncError
+from pnc_sdr.testbed.stopping import STOP_SIGNALS
 
 if TYPE_CHECKING:
     from pnc_sdr.endpoints.file import FileEndpoint
@@ -105,7 +106,7 @@ class Program:
             self._supervisor.watch(self._leaving.is_set)
             self._status = _INTERRUPTED if self._is_interrupted else self._report()
         except PncError as error:
-            self._status = _print_cause(error)
+            self._status = print_error(error)
         finally:
             if self._qt:
                 queued = self._qt.Qt.QueuedConnection
@@ -118,10 +119,10 @@ class Program:
                 print_report(report, self._as_json)
             elif self._as_json:
                 print_report(report | {"complete": False, "error": str(failure)}, as_json=True)
-        return _print_cause(failure) if failure else 0
+        return print_error(failure) if failure else 0
 
     def _leave(self) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not leave a radio on
         if self._watcher.ident is None:
             self._supervisor.close()
@@ -133,16 +134,11 @@ class Program:
             os._exit(self._status)  # the only way to change the status this late
 
 
-def _print_cause(error: PncError) -> int:
-    stderr.print(f"error: {one_line(str(error))}")
-    return error.exit_status
-
-
 def _exit_with_cause(
     kind: type[BaseException], error: BaseException, traceback: TracebackType | None
 ) -> None:
     if isinstance(error, PncError):
-        sys.exit(_print_cause(error))
+        sys.exit(print_error(error))
     if isinstance(error, KeyboardInterrupt):
         sys.exit(_INTERRUPTED)
     sys.__excepthook__(kind, error, traceback)

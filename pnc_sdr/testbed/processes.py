@@ -15,13 +15,12 @@ from typing import Any
 
 from pnc_sdr.errors import BadInput, JobFailed, PncError
 from pnc_sdr.link.station import Figures
-from pnc_sdr.testbed.stopping import StopRequest
+from pnc_sdr.testbed.stopping import STOP_SIGNALS, StopRequest
 
 # Takes a test for "should I stop?" and a way to publish figures so far; gives the final figures.
 Work = Callable[[Callable[[], bool], Callable[[Figures], None]], Figures]
 
 _GRACE_S = 5.0
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Child:
@@ -34,7 +33,7 @@ class Child:
         self.pipe, theirs = context.Pipe(duplex=False)
         self.process = context.Process(target=_serve, args=(work, theirs, os.getpid()), name=name)
         # Held back until the child has handlers of its own.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         self.process.start()
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         theirs.close()
@@ -107,7 +106,7 @@ def _serve(work: Work, pipe: Connection, parent: int) -> None:
     with StopRequest() as is_signalled:
         # Ctrl-C reaches the whole process group. The parent decides who stops first.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         try:
             figures = work(
                 lambda: is_signalled() or os.getppid() != parent,

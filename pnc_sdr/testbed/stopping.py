@@ -5,6 +5,8 @@ import threading
 from types import TracebackType
 from typing import Any
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
 
 class StopRequest:
     """Within `with`, calling this says whether a signal has come.
@@ -21,7 +23,7 @@ class StopRequest:
 
     def __enter__(self) -> "StopRequest":
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            for number in STOP_SIGNALS:
                 is_under_nohup = (
                     number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
                 )
