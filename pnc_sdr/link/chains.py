@@ -45,7 +45,7 @@ def relay_chain(station: Station, mapping: table_one.Mapping = table_one.xor_llr
 
 
 def end_chain(station: Station, traffic: Stage) -> Chain:
-    """`traffic` fills the uplinks and takes the broadcasts: an Arq, or a sweep's error counter."""
+    """`traffic` fills the uplinks and takes the broadcasts: usually an Arq."""
     logic = [EndScheduler(station), traffic]
     loops = [PhaseAligner(station), PowerControl(station)]
     transmit = [Encoder(station), Mapper(station), *loops, Modulator(station)]
