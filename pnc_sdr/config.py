@@ -21,6 +21,7 @@ NODE_NAMES = ("n1", "n2", "n3")
 END_NAMES = ("n1", "n3")
 MAX_FAULTS = 1000
 _SHORTEST_DEFAULT_LEAD_MS = 16.0
+_REAL_CLOCK_LEAD_MS = 35.0  # four processes share a host that may pause any of them
 _USRP_LEAD_MS = 25.0
 _PLUTO_THINKING_MS = 7.0  # what a Pluto's buffers leave of the default lead
 
@@ -200,6 +201,8 @@ class Config(Section):
         if node.lead_ms is not None:
             return node.lead_ms
         latency_ms = self.channel.impairments.latency_ms if self.is_emulated(name) else 0.0
+        if self.is_emulated(name) and self.emulator.clock == "real":
+            latency_ms = max(latency_ms, _REAL_CLOCK_LEAD_MS)
         if node.family == "pluto":
             return max(latency_ms, float(math.ceil(self._buffering_ms(name) + _PLUTO_THINKING_MS)))
         if node.family == "usrp":

@@ -145,7 +145,9 @@ def _explain(problem: Mapping[str, Any]) -> str:
     if len(bounds) == 2 and problem["type"] != "value_error":
         kind = "whole number" if problem["type"].startswith("int") else "number"
         cure = f"use a {kind} from {bounds['ge']:g} to {bounds['le']:g}"
-    return f"{key} cannot be {problem['input']!r:.60}: {cure}."
+    value = problem["input"]
+    is_huge = isinstance(value, int) and abs(value) > 10**60  # Python refuses to print some
+    return f"{key} cannot be {'that large' if is_huge else repr(value):.60}: {cure}."
 
 
 def _section_of(annotation: Any) -> type[BaseModel] | None:

@@ -67,6 +67,7 @@ def test_these_are_one_frequency(tmp_path, written):
         ("channel.snr_db = 99", "channel.snr_db cannot be 99: use a number from -40 to 60"),
         ("channel.snr_db = nan", "from -40 to 60"),
         ("channel.snr_db = true", "from -40 to 60"),
+        pytest.param("channel.seed = 0x" + "f" * 5000, "cannot be that large", id="huge"),
         ("channel.seed = 1.5", "use a whole number"),
         ("link.carrier_hz = 915", "from 1e+06 to 6e+09"),
         ("link.carrier_hz = 'high'", '"915 MHz"'),

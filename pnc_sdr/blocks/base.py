@@ -14,7 +14,6 @@ from pnc_sdr.blocks.pdu import PduView, Pmt, to_pdu
 from pnc_sdr.link.station import Figures, Stage
 
 IN, OUT = pmt.intern("in"), pmt.intern("out")
-WORK_DONE = -1
 
 _message_blocks: "weakref.WeakSet[MessageBlock]" = weakref.WeakSet()
 
@@ -31,7 +30,7 @@ class NodeBlock(gr.basic_block):
         # GNU Radio makes Python a new thread state for every call into a block, at the price of
         # two system calls and a page fault. One more reference keeps it for the thread's life.
         ctypes.pythonapi.PyGILState_Ensure()
-        vars(self).pop("_sole_listener", None)  # the flowgraph may have been rewired
+        self.__dict__.pop("_sole_listener", None)  # the flowgraph may have been rewired
         self.node.running_blocks.add(self)
         return True
 

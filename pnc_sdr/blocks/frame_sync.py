@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pnc_sdr.blocks.base import OUT, WORK_DONE, NodeBlock
+from pnc_sdr.blocks.base import OUT, NodeBlock
 from pnc_sdr.blocks.node import Node
 from pnc_sdr.link import frame_sync
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.phy.sync import DEFAULT_THRESHOLD
-from pnc_sdr.radios import timestamps
+from pnc_sdr.radios.streams import WORK_DONE, StreamClock
 
 
 class FrameSync(NodeBlock):
@@ -16,7 +16,7 @@ class FrameSync(NodeBlock):
     def __init__(self, node: Node, threshold: float = DEFAULT_THRESHOLD) -> None:
         NodeBlock.__init__(self, node, in_sig=[np.complex64])
         self.stage = frame_sync.FrameSync(node.station, threshold)
-        self._time_of_item_zero = 0
+        self._clock = StreamClock(self, node.config.link.sample_rate_hz)
         self.message_port_register_out(OUT)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -26,21 +26,10 @@ class FrameSync(NodeBlock):
         if self.node.stopping.is_set():
             return WORK_DONE
         try:
-            self.gateway.consume_each(self._take(input_items[0]))
+            for time, samples in self._clock.pieces(input_items[0]):
+                for reception in self.stage.push(time, samples):
+                    self.publish(reception, "samples")
         except Exception as error:
             self.node.fail(error, type(self).__name__)
+        self.gateway.consume_each(len(input_items[0]))
         return 0
-
-    def _take(self, samples: Samples) -> int:
-        """Process up to the next time tag, and say how many samples that was."""
-        gateway = self.gateway
-        first_item, count = gateway.nitems_read(0), len(samples)
-        for tag in gateway.get_tags_in_window(0, 0, count, timestamps.RX_TIME):
-            if tag.offset == first_item:
-                time = timestamps.from_tag(tag.value, self.node.config.link.sample_rate_hz)
-                self._time_of_item_zero = time - first_item
-            else:
-                count = min(count, tag.offset - first_item)
-        for reception in self.stage.push(self._time_of_item_zero + first_item, samples[:count]):
-            self.publish(reception, "samples")
-        return count

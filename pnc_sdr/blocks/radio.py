@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from pnc_sdr.blocks.base import WORK_DONE, MessageBlock, NodeBlock
+from pnc_sdr.blocks.base import MessageBlock, NodeBlock
 from pnc_sdr.blocks.node import Node
 from pnc_sdr.link.messages import Transmission
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios import timestamps
 from pnc_sdr.radios.contract import Burst, EndOfStream
-
-# Each call into Python costs the same however few samples it moves.
-STREAM_BUFFER_SAMPLES = 1 << 17
+from pnc_sdr.radios.streams import WORK_DONE, prepare_source
 
 
 class RadioSource(NodeBlock):
@@ -21,10 +19,7 @@ class RadioSource(NodeBlock):
         self._radio = node.radio
         self._unsent: Samples = np.empty(0, np.complex64)
         self._next_time: int | None = None
-        self.set_min_output_buffer(0, STREAM_BUFFER_SAMPLES)
-        # GNU Radio rests a source that gave nothing for 250 ms, which is a dozen slots.
-        if hasattr(self.gateway, "set_blkd_input_timer_value"):
-            self.gateway.set_blkd_input_timer_value(1)
+        prepare_source(self)
 
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         if self.node.stopping.is_set():

@@ -9,7 +9,7 @@ from pnc_sdr.blocks.node import Node
 from pnc_sdr.blocks.pdu import PduView, Pmt
 from pnc_sdr.link.messages import Reception
 from pnc_sdr.phy.kernels import Samples
-from pnc_sdr.radios import timestamps
+from pnc_sdr.radios.streams import StreamClock
 
 
 class Recorder(NodeBlock):
@@ -23,7 +23,7 @@ class Recorder(NodeBlock):
 
         self._writer = RecordingWriter(Path(folder, node.name), node.config, node.name)
         NodeBlock.__init__(self, node, in_sig=[np.complex64])
-        self._time_of_item_zero = 0
+        self._clock = StreamClock(self, node.config.link.sample_rate_hz)
         self.message_port_register_in(IN)
         self.set_msg_handler(IN, self._on_message)
 
@@ -32,7 +32,8 @@ class Recorder(NodeBlock):
 
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         try:
-            self._take(input_items[0])
+            for time, samples in self._clock.pieces(input_items[0]):
+                self._writer.write(time, samples)
         except Exception as error:
             self.node.fail(error, type(self).__name__)
         self.consume_each(len(input_items[0]))
@@ -44,16 +45,6 @@ class Recorder(NodeBlock):
             self._writer.close(keep_undecoded=self.node.failure is not None)
         except Exception as error:
             self.node.fail(error, type(self).__name__)
-
-    def _take(self, samples: Samples) -> None:
-        first_item, done = self.nitems_read(0), 0
-        tags = self.get_tags_in_window(0, 0, len(samples), timestamps.RX_TIME)
-        for tag in sorted(tags, key=lambda tag: tag.offset):
-            tagged = tag.offset - first_item
-            self._writer.write(self._time_of_item_zero + first_item + done, samples[done:tagged])
-            time = timestamps.from_tag(tag.value, self.node.config.link.sample_rate_hz)
-            self._time_of_item_zero, done = time - tag.offset, tagged
-        self._writer.write(self._time_of_item_zero + first_item + done, samples[done:])
 
     def _on_message(self, pdu: Pmt) -> None:
         try:

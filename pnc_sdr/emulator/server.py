@@ -55,7 +55,7 @@ class Emulator:
             if should_stop():
                 return session.figures()
             wait_s = min(session.seconds_to_next_step(), _LONGEST_WAIT_S)
-            if wait_s > 0:
+            if wait_s > 0 and session.is_virtual:
                 for port in session.ports.values():
                     port.flush()
             self._serve(wait_s)

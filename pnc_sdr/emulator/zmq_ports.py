@@ -4,6 +4,7 @@ import logging
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
+from socket import gethostbyname
 
 import numpy as np
 import zmq
@@ -18,19 +19,23 @@ from pnc_sdr.phy.kernels import Samples
 _log = logging.getLogger(__name__)
 
 _QUEUED_MESSAGES = 128  # past this, a node that does not keep up loses samples, as on a radio
-_STEPS_PER_MESSAGE = 3
+# A node pays for each message. On the real clock, each step in one also delays its answer.
+_STEPS_PER_MESSAGE = {"virtual": 6, "real": 2}
 _MOST_WARNINGS = 10
 _LARGEST_SAMPLE = 1e3
 
 
 class ZmqPort:
-    def __init__(self, name: str, run: int, send: Callable[[bytes, Message], None]) -> None:
+    def __init__(
+        self, name: str, run: int, clock: str, send: Callable[[bytes, Message], None]
+    ) -> None:
         self.run = run
         self.identity = b""  # ZMQ's name for the node's connection, which a reconnect changes
         self.session = secrets.randbits(63) + 1
         self.quiet_until = 0.0
         self.has_left = False
         self._name = name
+        self._steps_per_message = _STEPS_PER_MESSAGE[clock]
         self._send = send
         self._steps: list[bytes] = []
         self._first_sample = self._next_sample = 0
@@ -45,7 +50,7 @@ class ZmqPort:
             self._first_sample = first_sample
         self._steps.append(wire.pack_samples(samples))
         self._next_sample = first_sample + len(samples)
-        if len(self._steps) == _STEPS_PER_MESSAGE:
+        if len(self._steps) == self._steps_per_message:
             self.flush()
 
     def flush(self) -> None:
@@ -61,6 +66,7 @@ class ZmqPort:
 class ZmqListener:
     def __init__(self, config: Config) -> None:
         self._tuning = wire.pack_tuning(config.link)
+        self._clock = config.emulator.clock
         self._warnings = 0
         self._context = zmq.Context()
         self.socket = self._context.socket(zmq.ROUTER)
@@ -68,11 +74,13 @@ class ZmqListener:
         self.socket.maxmsgsize = wire.MAX_MESSAGE_BYTES
         self.socket.linger = 500
         try:
-            self.socket.bind(config.emulator.address)
-        except zmq.ZMQError as error:
+            host, _, port = config.emulator.address.removeprefix("tcp://").rpartition(":")
+            self.socket.bind(f"tcp://{gethostbyname(host)}:{port}")  # ZMQ binds no names
+        except (zmq.ZMQError, OSError) as error:
             self.close()
+            cause = str(error.strerror).partition(" (")[0]
             raise BadInput(
-                f"cannot listen on {config.emulator.address}: {zmq.strerror(error.errno)}. "
+                f"cannot listen on {config.emulator.address}: {cause}. "
                 "Stop whatever holds the port, or change emulator.address."
             ) from None
         self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
@@ -117,7 +125,7 @@ class ZmqListener:
             )
         port = session.ports.get(hello.node)
         if not isinstance(port, ZmqPort) or port.run != hello.session:
-            port = ZmqPort(hello.node, hello.session, self._send)
+            port = ZmqPort(hello.node, hello.session, self._clock, self._send)
             session.attach(hello.node, port)
         port.identity = identity
         port.reply(Kind.WAITING, body=" and ".join(session.waiting_for()).encode())

@@ -13,6 +13,7 @@ import typer
 
 from pnc_sdr.cli.main import app
 from pnc_sdr.config_file import load_config
+from pnc_sdr.experiments.sweeps import outputs
 from tests.support import HANG_S, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,7 +33,7 @@ def smaller(line):
     line = re.sub(r"(for \w+ in \w+)[^;]*", r"\1", line)
     line = re.sub(r"--frame-bits \d+", "--frame-bits 64", line)
     if line.startswith("pnc-sdr sweep"):
-        return line + " --frames 2 --runs 1 --workers 1"
+        return line + " --snr 10 --frames 2 --runs 1 --workers 1"
     return line + " --seeds 1" * line.startswith("pnc-sdr network gain")
 
 
@@ -49,6 +50,8 @@ def run_line(line):
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # Drawing takes most of a small sweep's time, and the sweep's own tests cover it.
+    monkeypatch.setattr(outputs, "_pictures", lambda *_: {"png": b"", "pdf": b""})
     for language, text in FENCE.findall(page.read_text()):
         if language == "sh":
             for line in text.splitlines():

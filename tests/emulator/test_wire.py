@@ -130,6 +130,11 @@ def test_a_missing_emulator_is_named():
         receive_until_it_fails(config)
 
 
+def test_the_address_may_be_a_name():
+    with closing(Emulator(load_config(address="localhost:0"))) as emulator:
+        assert emulator.config.emulator.address.startswith("tcp://127.0.0.1:")
+
+
 def test_a_taken_port_is_named():
     with serving() as emulator, pytest.raises(BadInput, match="Address already in use"):
         Emulator(emulator.config)

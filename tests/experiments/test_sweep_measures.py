@@ -7,7 +7,7 @@ from pnc_sdr.config_file import load_config
 from pnc_sdr.experiments import theory
 from pnc_sdr.experiments.sweeps import sweep
 from pnc_sdr.phy.table_one import xor_llrs
-from tests.support import cli_json, random_file
+from tests.support import ROOT, cli_json, random_file
 
 
 def point(config=None, **options):
@@ -92,3 +92,8 @@ def test_a_sweep_agrees_with_an_exchange_in_gnu_radio(tmp_path, profile, snr_db,
     assert row["relay_fer"] == pytest.approx(fer, abs=2 * np.sqrt(2 * fer * (1 - fer) / frames))
     assert 1 - goodput_within < exchanged["goodput_bps"] / row["goodput_bps"] < 1
     assert row["phase_rms_deg"] == pytest.approx(exchanged["phase_rms_deg"], rel=0.05)
+
+
+def test_a_hardware_config_is_swept_with_the_channels_latency():
+    config = ROOT / "hw_configs" / "usrp-b210.toml"
+    assert point(config, latency_ms=64, frames=4)["end_to_end_fer"] == 0

@@ -21,9 +21,10 @@ from pnc_sdr.link.station import Station
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios.contract import Burst, EndOfStream
 from pnc_sdr.radios.inbox import Inbox, patience_s
+from pnc_sdr.radios.streams import BUFFER_SAMPLES
 from pnc_sdr.radios.usrp.device import UsrpDevice
 from pnc_sdr.radios.usrp.mixer import Mixer
-from pnc_sdr.radios.usrp.taps import BUFFER_SAMPLES, AsyncEvents, TaggedBursts, TimedStream
+from pnc_sdr.radios.usrp.taps import AsyncEvents, TaggedBursts, TimedStream
 
 _log = logging.getLogger(__name__)
 

@@ -22,9 +22,9 @@ from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios import timestamps
 from pnc_sdr.radios.contract import Burst, EndOfStream
 from pnc_sdr.radios.emulated import ZmqRadio
+from pnc_sdr.radios.streams import WORK_DONE, prepare_source
 from pnc_sdr.radios.usrp.device import import_driver
 from pnc_sdr.radios.usrp.mixer import Mixer
-from pnc_sdr.radios.usrp.taps import WORK_DONE, keep_awake
 
 _MASTER_CLOCK_HZ = 100e6  # an N210's
 _CARRIERS_HZ = (70e6, 6e9)
@@ -150,7 +150,7 @@ class Source(_Frontend):
         self._unsent: Samples = np.empty(0, np.complex64)
         self._next_time = self._started_at = -1
         self._late = 0
-        keep_awake(self)
+        prepare_source(self)
 
     def get_time_now(self, mboard: int = 0) -> Any:
         if self._radio.failure:

@@ -3,7 +3,6 @@
 import queue
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pmt
@@ -13,18 +12,11 @@ from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios import timestamps
 from pnc_sdr.radios.contract import Burst, EndOfStream
 from pnc_sdr.radios.inbox import Inbox
+from pnc_sdr.radios.streams import WORK_DONE, StreamClock, prepare_source
 from pnc_sdr.radios.usrp.device import LENGTH_TAG
 
-WORK_DONE = -1
-BUFFER_SAMPLES = 1 << 17
 _WAIT_S = 0.1
 _MOST_QUEUED_BURSTS = 1024
-
-
-def keep_awake(source: Any) -> None:
-    """GNU Radio rests a source that gave nothing for 250 ms, which is a dozen slots."""
-    if hasattr(source.gateway, "set_blkd_input_timer_value"):
-        source.gateway.set_blkd_input_timer_value(1)
 
 
 class TimedStream(gr.sync_block):
@@ -32,22 +24,15 @@ class TimedStream(gr.sync_block):
 
     def __init__(self, sample_rate_hz: float, inbox: Inbox, take: Callable[..., None]) -> None:
         gr.sync_block.__init__(self, "TimedStream", [np.complex64], None)
-        self._sample_rate_hz, self._inbox, self._take = sample_rate_hz, inbox, take
-        self._time_of_item_zero = 0
+        self._clock, self._inbox, self._take = StreamClock(self, sample_rate_hz), inbox, take
 
     def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
-        first_item, count = self.nitems_read(0), len(input_items[0])
         try:
-            for tag in self.gateway.get_tags_in_window(0, 0, count, timestamps.RX_TIME):
-                if tag.offset == first_item:
-                    time = timestamps.from_tag(tag.value, self._sample_rate_hz)
-                    self._time_of_item_zero = time - first_item
-                else:
-                    count = min(count, tag.offset - first_item)
-            self._take(self._time_of_item_zero + first_item, input_items[0][:count])
+            for time, samples in self._clock.pieces(input_items[0]):
+                self._take(time, samples)
         except Exception as error:
             self._inbox.end(error)
-        return count
+        return len(input_items[0])
 
     def stop(self) -> bool:
         self._inbox.end(EndOfStream())
@@ -67,8 +52,7 @@ class TaggedBursts(gr.sync_block):
         self.bursts: queue.Queue[Burst] = queue.Queue(_MOST_QUEUED_BURSTS)
         self._sample_rate_hz, self._inbox, self._admit = sample_rate_hz, inbox, admit
         self._unsent: Samples = np.empty(0, np.complex64)
-        self.set_min_output_buffer(0, BUFFER_SAMPLES)
-        keep_awake(self)
+        prepare_source(self)
 
     def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         try:
