@@ -30,8 +30,8 @@ def draw_demo(before: Figures, after: Figures, path: Path) -> None:
         time_s, phase_deg, amplitude_db = np.reshape(
             report["emulator"].get("alignment", []), (-1, 3)
         ).T
-        axes["P"].plot(time_s, phase_deg, color=colour, linewidth=1, label=label)
-        axes["M"].plot(time_s, amplitude_db, color=colour, linewidth=1)
+        axes["P"].plot(time_s, phase_deg, ".", color=colour, markersize=3, label=label)
+        axes["M"].plot(time_s, amplitude_db, ".", color=colour, markersize=3)
     if after["modulation"] == "bpsk" and after["scheme"] == "pnc":
         for level, bit in ((-2, 0), (0, 1), (2, 0)):
             axes["B"].text(level, 1, f"XOR = {bit}", ha="center")

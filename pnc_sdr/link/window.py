@@ -39,8 +39,9 @@ class SendWindow:
             if sequence > self._acked_before + SELECTIVE_ACK_BITS:
                 break  # the other end has no way yet to say whether these came
             if segment.sent_in < lost_before:
-                # The round trip may be longer than we think: another node may have a longer lead.
-                if segment.sent_in >= self._latest_acked_turn:
+                # Until it has been measured, the round trip may be longer than we think: another
+                # node may have a longer lead.
+                if not self._latest_acked_turn:
                     self._patience_turns = min(self._patience_turns + 1, _MOST_PATIENCE_TURNS)
                 segment.sent_in, segment.is_repeat = self._turn, True
                 self.sent, self.resent = self.sent + 1, self.resent + 1
