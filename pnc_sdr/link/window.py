@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pnc_sdr.link.header import SELECTIVE_ACK_BITS, SEQUENCE_MODULUS
 
 WINDOW_SEGMENTS = 128
-_MOST_PATIENCE_TURNS = 64
 
 
 @dataclass
@@ -18,13 +17,14 @@ class _Segment:
 
 class SendWindow:
     """A turn is one chance to send. The link never reorders, so a segment is lost as soon as
-    one that was sent after it is acknowledged; a time-out covers the last ones."""
+    one that was sent after it is acknowledged. A time-out covers the last ones. It takes only
+    turns that would be idle, so a wrong guess at the round trip costs no air time."""
 
     def __init__(self, round_trip_turns: int) -> None:
         self._unacked: dict[int, _Segment] = {}
         self._acked_before = self._next_sequence = 0
         self._turn = self._latest_acked_turn = 0
-        self._least_patience = self._patience_turns = round_trip_turns
+        self._round_trip_turns = round_trip_turns
         self.sent = self.resent = 0
 
     @property
@@ -34,24 +34,28 @@ class SendWindow:
     def next_segment(self, read: Callable[[], bytes]) -> tuple[int, bytes]:
         """A lost segment if there is one, else a new one from `read`, else an empty one."""
         self._turn += 1
-        lost_before = max(self._latest_acked_turn, self._turn - self._patience_turns)
+        overdue_before = self._turn - self._round_trip_turns
+        in_flight = self._next_sequence - self._acked_before
+        # So far ahead of the acks, nothing newer can be acknowledged to show a loss.
+        is_blind = in_flight > SELECTIVE_ACK_BITS + self._round_trip_turns
+        if lost := self._repeat(max(self._latest_acked_turn, overdue_before if is_blind else 0)):
+            return lost
+        sequence = self._next_sequence
+        if in_flight < WINDOW_SEGMENTS and (data := read()):
+            self._unacked[sequence] = _Segment(data, self._turn)
+            self._next_sequence, self.sent = sequence + 1, self.sent + 1
+            return sequence, data
+        return self._repeat(overdue_before) or (sequence, b"")
+
+    def _repeat(self, sent_before: int) -> tuple[int, bytes] | None:
         for sequence, segment in self._unacked.items():
             if sequence > self._acked_before + SELECTIVE_ACK_BITS:
                 break  # the other end has no way yet to say whether these came
-            if segment.sent_in < lost_before:
-                # Until it has been measured, the round trip may be longer than we think: another
-                # node may have a longer lead.
-                if not self._latest_acked_turn:
-                    self._patience_turns = min(self._patience_turns + 1, _MOST_PATIENCE_TURNS)
+            if segment.sent_in < sent_before:
                 segment.sent_in, segment.is_repeat = self._turn, True
                 self.sent, self.resent = self.sent + 1, self.resent + 1
                 return sequence, segment.data
-        sequence = self._next_sequence
-        data = read() if sequence < self._acked_before + WINDOW_SEGMENTS else b""
-        if data:
-            self._unacked[sequence] = _Segment(data, self._turn)
-            self._next_sequence, self.sent = sequence + 1, self.sent + 1
-        return sequence, data
+        return None
 
     def acknowledge(self, ack: int, selective_acks: int) -> bool:
         """Whether this was news. An ack for what was never sent is ignored."""
@@ -63,12 +67,9 @@ class SendWindow:
             s for s in self._unacked if s < ack or (s > ack and selective_acks >> s - ack - 1 & 1)
         ]
         segments = [self._unacked.pop(sequence) for sequence in arrived]
-        if segments:
-            latest = max(segments, key=lambda segment: segment.sent_in)
-            # The ack of a repeat may be for its first copy, which says nothing about timing.
-            if not latest.is_repeat:
-                self._latest_acked_turn = max(self._latest_acked_turn, latest.sent_in)
-                self._patience_turns = max(self._least_patience, self._turn - latest.sent_in + 1)
+        # The ack of a repeat may be for its first copy, which says nothing about the order.
+        turns = (segment.sent_in for segment in segments if not segment.is_repeat)
+        self._latest_acked_turn = max([self._latest_acked_turn, *turns])
         return bool(segments)
 
 

@@ -141,10 +141,8 @@ def test_a_damaged_header_is_refused(position):
     assert Header.unpack(bytes(word)) is None
 
 
-def test_losses_do_not_lengthen_a_measured_time_out():
+def test_the_last_segment_is_repeated_every_round_trip():
     sender = SendWindow(8)
-    sender.next_segment(lambda: b"first")
-    sender.acknowledge(1, 0)
     sender.next_segment(lambda: b"never acknowledged")
     repeats = [turn for turn in range(1, 100) if sender.next_segment(lambda: b"")[1]]
     assert repeats == list(range(9, 100, 9))

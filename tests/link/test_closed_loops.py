@@ -155,6 +155,7 @@ def test_cycle_and_sequence_numbers_wrap(files):
     ],
     ids=["an outage", "a slow relay"],
 )
-def test_the_time_out_does_not_keep_repeating_what_arrived(tmp_path, options):
+def test_the_time_out_costs_little_air_time(tmp_path, options):
     report = cross(tmp_path, 30_000, profile="pluto", start_spread_s=0, **options)
-    assert 0 < report["frames_resent"] <= 30  # of 212
+    assert report["frames_resent"] > 0
+    assert report["air_time_s"] < 2.6  # its 106 cycles take 2.02 s
