@@ -24,7 +24,7 @@ from gnuradio import gr
 BENCH_VERSION = 1
 # Where about 1 % of QPSK 3/4 frames fail at the relay on the usrp profile. The report gives the
 # rate that it met.
-QPSK_THRESHOLD_SNR_DB = 6.5
+QPSK_THRESHOLD_SNR_DB = 5.8
 _TESTBED_BYTES_PER_S = 30_000
 _HEADROOM = 2.0  # a node must also catch up after a pause
 
