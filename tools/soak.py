@@ -119,8 +119,8 @@ class FaultyExchange:
         try:
             for fault in self._faults:
                 simulation.run(fault["at_s"])
-                if simulation.finished:
-                    break
+                if self._check_files() == 2:
+                    break  # the ends are leaving, and a restarted one would rightly find nobody
                 if fault["kind"] == "restart":
                     simulation.finished.add(fault["node"])
                 simulation.run(fault["at_s"] + fault["duration_s"])
