@@ -149,6 +149,10 @@ class EmulatorConfig(Section):
     def host(self) -> str:
         return self.address.removeprefix("tcp://").rpartition(":")[0]
 
+    @property
+    def port(self) -> int:
+        return int(self.address.rpartition(":")[2])
+
 
 class Config(Section):
     version: Literal[1] = 1

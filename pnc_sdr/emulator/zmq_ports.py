@@ -74,8 +74,8 @@ class ZmqListener:
         self.socket.maxmsgsize = wire.MAX_MESSAGE_BYTES
         self.socket.linger = 500
         try:
-            host, _, port = config.emulator.address.removeprefix("tcp://").rpartition(":")
-            self.socket.bind(f"tcp://{gethostbyname(host)}:{port}")  # ZMQ binds no names
+            host = gethostbyname(config.emulator.host)  # ZMQ binds no names
+            self.socket.bind(f"tcp://{host}:{config.emulator.port}")
         except (zmq.ZMQError, OSError) as error:
             self.close()
             cause = str(error.strerror).partition(" (")[0]

@@ -18,7 +18,8 @@ class _Segment:
 class SendWindow:
     """A turn is one chance to send. The link never reorders, so a segment is lost as soon as
     one that was sent after it is acknowledged. A time-out covers the last ones. It takes only
-    turns that would be idle, so a wrong guess at the round trip costs no air time."""
+    idle turns unless the acks have fallen far behind, so a wrong guess at the round trip costs
+    little air time."""
 
     def __init__(self, round_trip_turns: int) -> None:
         self._unacked: dict[int, _Segment] = {}
