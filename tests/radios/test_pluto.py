@@ -3,6 +3,7 @@
 import gc
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import iio
@@ -16,7 +17,7 @@ from pnc_sdr.emulator.pluto import settings
 from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.radios.contract import Burst
 from pnc_sdr.radios.opening import open_radio
-from pnc_sdr.radios.pluto.device import to_dac_counts
+from pnc_sdr.radios.pluto.device import PlutoDevice, to_dac_counts
 from pnc_sdr.radios.pluto.probe import PROBE_SAMPLES, ProbeSearch, make_probe
 from pnc_sdr.radios.pluto.timeline import Timeline
 from tests.radios.bench import bench_config, drive, emulating, locate, marker, stream_of
@@ -59,9 +60,33 @@ def test_a_burst_is_on_the_air_at_its_time(kinds):
     assert abs(gain) == pytest.approx(PATH_GAIN, rel=0.02)
     assert abs(locate(BEACON, received)[1]) == pytest.approx(PATH_GAIN, rel=0.02)
     for kind in ("underflow", "overflow"):
-        assert (figures[f"{kind}s"] > 0) == (kind in kinds)
+        assert figures[f"{kind}s"] == (kind in kinds)
     if len(kinds) < 2:  # then even the node's time is still the radio's count of samples
         assert arrival == 777_777
+
+
+def test_a_slip_while_calibrating_counts_too_and_a_long_one_counts_once():
+    faults = [
+        {"kind": "underflow", "node": "n1", "at_s": 0.2, "duration_s": 0.4},
+        {"kind": "overflow", "node": "n1", "at_s": 0.4, "duration_s": 0.01},
+    ]
+    with pluto(faults=faults) as (radio, _, _):
+        drive(radio, 800_000)
+        figures = radio.figures()
+    assert (figures["underflows"], figures["overflows"], figures["calibrations"]) == (1, 1, 2)
+
+
+@pytest.mark.parametrize("call", ["read", "write", "take_slips"])
+def test_a_starved_thread_costs_no_air_time(call, monkeypatch):
+    def starved(*arguments):
+        time.sleep(0.03)
+        return prompt(*arguments)
+
+    prompt = getattr(PlutoDevice, call)
+    monkeypatch.setattr(PlutoDevice, call, starved)
+    with pluto() as (radio, _, _):
+        first_sample, _ = drive(radio, 1)[0]
+    assert first_sample < 16 * 4096  # three passes through the queues
 
 
 def test_gains_act_on_each_side():

@@ -17,7 +17,8 @@ from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios.contract import EndOfStream
 from pnc_sdr.radios.inbox import patience_s, runs_in_virtual_time
 
-RX_KERNEL_BUFFERS = 32  # these add no delay while the host keeps up
+_RX_KERNEL_BUFFERS = 32  # these add no delay while the host keeps up
+_VIRTUAL_RX_KERNEL_BUFFERS = 2  # virtual time waits for a full queue, so a busy host keeps up
 _RX_FULL_SCALE = 2048
 _DAC_LEVELS, _DAC_STEP = 2048, 16  # the DAC takes the top 12 of 16 bits
 _STATUS_REGISTER = 0x80000088
@@ -57,6 +58,8 @@ class PlutoDevice:
         self.uri = config.device(name)
         self._control = threading.Lock()  # a register access is two commands
         self._patience_s = patience_s(config, name)
+        is_virtual = runs_in_virtual_time(config, name)
+        self.rx_kernel_buffers = _VIRTUAL_RX_KERNEL_BUFFERS if is_virtual else _RX_KERNEL_BUFFERS
         self._rx_buffer: Any = None
         iio, adi = import_driver()
         try:
@@ -94,10 +97,11 @@ class PlutoDevice:
         with self._errors_explained():
             self._sdr.tx(to_dac_counts(samples))
 
-    def take_slips(self) -> tuple[bool, bool]:
-        """Whether RX has overflowed and TX has underflowed since the last call."""
+    def take_slips(self) -> set[str]:
+        """Which of an RX "overflow" and a TX "underflow" there has been since the last call."""
+        bits = {"overflow": (self._adc, _OVERFLOW_BIT), "underflow": (self._dac, _UNDERFLOW_BIT)}
         with self._control, self._errors_explained():
-            return _take_bit(self._adc, _OVERFLOW_BIT), _take_bit(self._dac, _UNDERFLOW_BIT)
+            return {slip for slip, (core, bit) in bits.items() if _take_bit(core, bit)}
 
     def freeze_tracking(self) -> None:
         """These loops have had a signal to converge on. From now on they would move its phase."""
@@ -145,7 +149,7 @@ class PlutoDevice:
         sdr.gain_control_mode_chan0 = "manual"
         sdr.rx_hardwaregain_chan0 = rx_gain_db
         sdr.rx_buffer_size = self._config.buffer_samples(name)
-        self._adc.set_kernel_buffers_count(RX_KERNEL_BUFFERS)
+        self._adc.set_kernel_buffers_count(self.rx_kernel_buffers)
         self._dac.set_kernel_buffers_count(node.kernel_buffers)
         sdr.tx_hardwaregain_chan0 = tx_gain_db
 

@@ -21,7 +21,7 @@ from pnc_sdr.link.station import Station
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios.contract import Burst, EndOfStream
 from pnc_sdr.radios.inbox import Inbox, runs_in_virtual_time
-from pnc_sdr.radios.pluto.device import RX_KERNEL_BUFFERS, PlutoDevice
+from pnc_sdr.radios.pluto.device import PlutoDevice
 from pnc_sdr.radios.pluto.probe import PROBE_SAMPLES, ProbeSearch, make_probe
 from pnc_sdr.radios.pluto.timeline import Timeline
 
@@ -54,6 +54,8 @@ class PlutoRadio:
         self._timeline = Timeline()
         self._offset: int | None = None  # the node's time minus the TX index; None while unknown
         self._search: ProbeSearch | None = None
+        # Since the last calibration: a long slip counts once, and those of starting up never do.
+        self._slips_seen = {"overflow", "underflow"}
         self._quiet_until = -math.inf
         self._counts = dict.fromkeys(("bursts_late", "overflows", "underflows", "calibrations"), 0)
 
@@ -155,15 +157,13 @@ class PlutoRadio:
 
     def _look_for_slips(self) -> None:
         with self._polling:
-            overflowed, underflowed = self._device.take_slips()
-            if not (overflowed or underflowed):
+            if not (slips := self._device.take_slips()):
                 return
             with self._state:
-                if self._offset is not None:
-                    self._counts["overflows"] += overflowed
-                    self._counts["underflows"] += underflowed
-                    slip = "RX overflow" if overflowed else "TX underflow"
-                    _log.info("%s: %s; calibrating again", self._name, slip)
+                for slip in sorted(slips - self._slips_seen):
+                    self._counts[f"{slip}s"] += 1
+                    _log.info("%s: an %s; calibrating again", self._name, slip)
+                self._slips_seen |= slips
                 self._offset = self._search = None
                 self._timeline.clear()
                 self._state.notify_all()
@@ -191,7 +191,7 @@ class PlutoRadio:
             )
         search = self._search or self._send_probe()
         heard_at = search.push(samples)
-        queues = self._tx_queue_samples + (RX_KERNEL_BUFFERS + 4) * self._buffer_samples
+        queues = self._tx_queue_samples + (self._device.rx_kernel_buffers + 4) * self._buffer_samples
         if heard_at is None and search.samples_seen < queues + 2 * PROBE_SAMPLES:
             return
         self._look_for_slips()
@@ -231,4 +231,5 @@ class PlutoRadio:
         # An answer to anything earlier would be late.
         self._resume_at = self._timeline.next_sample + self._offset - self._lead_samples
         self._probes_missed = 0
+        self._slips_seen = set()
         self._counts["calibrations"] += 1
