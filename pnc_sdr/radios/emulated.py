@@ -15,6 +15,7 @@ from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios.contract import Burst, EndOfStream
 
 _RECEIVE_TIMEOUT_MS = 100
+_LEAST_PATIENCE_S = 10.0  # the link's time-outs are air time, and a busy host may pause for longer
 _HELLO_INTERVAL_S = 0.25
 _QUEUED_MESSAGES = 128
 
@@ -35,7 +36,8 @@ class ZmqRadio:
         # The emulator's name for this attachment, and our time minus its time.
         self._attachment = (0, 0)
         self._next_sample: int | None = None
-        self._samples_at = self._answered_at = time.monotonic()
+        # Only time spent waiting counts, so that a node outlasts being suspended.
+        self._unanswered_s = self._without_samples_s = 0.0
         self._hello_at = 0.0
         self._waiting_for = ""
         self._late = self._overflows = 0
@@ -58,11 +60,13 @@ class ZmqRadio:
         try:
             message = Message.unpack(self._receiving.recv())
         except zmq.Again:
+            self._unanswered_s += _RECEIVE_TIMEOUT_MS / 1000
+            self._without_samples_s += _RECEIVE_TIMEOUT_MS / 1000
             self._keep_in_touch()
             return None
         except MalformedMessage as error:
             raise JobFailed(f"from {self._address}: {error}") from None
-        self._answered_at = time.monotonic()
+        self._unanswered_s = 0.0
         if message.kind == Kind.SAMPLES:
             return self._timed(message)
         if message.kind == Kind.END:
@@ -108,19 +112,20 @@ class ZmqRadio:
             if first_sample < self._next_sample:
                 return None
             self._overflows += first_sample > self._next_sample
-        self._next_sample, self._samples_at = first_sample + len(samples), self._answered_at
+        self._next_sample, self._without_samples_s = first_sample + len(samples), 0.0
         return (first_sample, samples) if len(samples) else None
 
     def _keep_in_touch(self) -> None:
         now, link = time.monotonic(), self._link
         limit_s = link.start_timeout_s if self._next_sample is None else link.timeout_s
-        if now - self._answered_at > limit_s:
+        limit_s = max(limit_s, _LEAST_PATIENCE_S)
+        if self._unanswered_s > limit_s:
             raise JobFailed(
                 f"no answer from the emulator at {self._address} for {limit_s:g} s. "
                 "Start it with: pnc-sdr emulator --config FILE"
             )
         patience_s = max(link.start_timeout_s, 60)
-        if self._waiting_for and now - self._samples_at > patience_s:
+        if self._waiting_for and self._without_samples_s > patience_s:
             raise JobFailed(
                 f"the emulator has waited {patience_s:g} s for {self._waiting_for}. "
                 "Virtual time needs all three nodes: start the missing ones."

@@ -2,7 +2,9 @@
 
 import struct
 import threading
+import time
 from contextlib import closing, contextmanager, suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -124,7 +126,18 @@ def test_a_node_on_another_carrier_is_told_so():
         receive_until_it_fails(with_options(emulator.config, carrier_hz="2.4 GHz"))
 
 
-def test_a_missing_emulator_is_named():
+def test_a_node_that_was_suspended_does_not_blame_the_emulator(monkeypatch):
+    with serving() as emulator:
+        radio = ZmqRadio(emulator.config, "n1")
+        radio.receive()
+        an_hour_later = SimpleNamespace(monotonic=lambda: time.monotonic() + 3600)
+        monkeypatch.setattr("pnc_sdr.radios.emulated.time", an_hour_later)
+        assert [radio.receive() for _ in range(3)] == [None] * 3
+        radio.close(False)
+
+
+def test_a_missing_emulator_is_named(monkeypatch):
+    monkeypatch.setattr("pnc_sdr.radios.emulated._LEAST_PATIENCE_S", 0)
     config = load_config(address=f"127.0.0.1:{free_port()}", start_timeout_s=1)
     with pytest.raises(JobFailed, match="no answer from the emulator"):
         receive_until_it_fails(config)
