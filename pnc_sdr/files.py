@@ -2,11 +2,14 @@
 
 import codecs
 import errno
+import fcntl
 import os
 import secrets
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from pnc_sdr.errors import BadInput, JobFailed, PncError
 
@@ -81,6 +84,17 @@ class PendingFile:
         self.scratch = _scratch_beside(path)
         self._replace = replace
 
+    def open_afresh(self) -> BinaryIO:
+        """Open the scratch file, and remove those that killed runs left for the same name."""
+        for other in self.path.parent.glob(_scratch_prefix(self.path) + "*"):
+            with suppress(OSError), other.open("r+b") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # fails while its run lives
+                other.unlink()
+        scratch = self.scratch.open("wb")
+        with suppress(OSError):  # where there are no locks, nothing is removed either
+            fcntl.flock(scratch, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return scratch
+
     def publish(self) -> None:
         if not self._replace and os.path.lexists(self.path):
             raise BadInput(f"{self.path} appeared meanwhile and was left as it is. Run again.")
@@ -103,5 +117,9 @@ def new_file(path: Path, *, replace: bool = False) -> Iterator[Path]:
         pending.discard()
 
 
+def _scratch_prefix(path: Path) -> str:
+    return f".partial-{zlib.crc32(os.fsencode(path.name)):08x}-"
+
+
 def _scratch_beside(path: Path) -> Path:
-    return path.with_name(f".partial-{secrets.token_hex(6)}{path.suffix[:16]}")
+    return path.with_name(_scratch_prefix(path) + secrets.token_hex(4) + path.suffix[:16])

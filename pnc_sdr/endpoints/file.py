@@ -100,7 +100,7 @@ class _Incoming:
 
     def _store(self, pending: PendingFile, body: bytes, is_whole: bool) -> None:
         try:
-            self._file = self._file or pending.scratch.open("wb")
+            self._file = self._file or pending.open_afresh()
             self._file.write(body)
             if is_whole:
                 self._file.flush()

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from pnc_sdr.endpoints.file import FileEndpoint
 from pnc_sdr.errors import BadInput, JobFailed
+from pnc_sdr.files import PendingFile
 
 
 def stream_of(path, segment_bytes=100):
@@ -59,6 +60,16 @@ def test_a_file_that_appears_meanwhile_is_kept(files):
     with pytest.raises(BadInput, match="appeared meanwhile"):
         receiver.write(b"".join(stream_of(a)))
     assert (out / "got").read_text() == "precious"
+
+
+def test_a_killed_runs_part_file_is_removed_and_no_other(files):
+    a, _, out = files
+    killed, living, unrelated = (PendingFile(out / name) for name in ("got", "got", "other"))
+    with living.open_afresh():
+        killed.scratch.write_text("half")
+        unrelated.scratch.write_text("half")
+        FileEndpoint(receive=out / "got").write(b"".join(stream_of(a)))
+    assert set(out.iterdir()) == {out / "got", living.scratch, unrelated.scratch}
 
 
 def test_a_peer_that_restarts_with_another_file_fails_clearly(files):
