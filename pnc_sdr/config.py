@@ -204,7 +204,7 @@ class Config(Section):
         node = self.node(name)
         if node.lead_ms is not None:
             return node.lead_ms
-        latency_ms = self.channel.impairments.latency_ms if self.is_emulated(name) else 0.0
+        latency_ms = self._latency_ms(name)
         if self.is_emulated(name) and self.emulator.clock == "real":
             latency_ms = max(latency_ms, _REAL_CLOCK_LEAD_MS)
         if node.family == "pluto":
@@ -216,6 +216,9 @@ class Config(Section):
     def node_as_understood(self, name: str) -> dict[str, Any]:
         """The keys that this node's radio has, with their defaults filled in."""
         return self.node(name).as_understood(self.lead_ms(name), self.buffer_samples(name))
+
+    def _latency_ms(self, name: str) -> float:
+        return self.channel.impairments.latency_ms if self.is_emulated(name) else 0.0
 
     def _buffering_ms(self, name: str) -> float:
         """A Pluto's: one buffer being received, one being filled, and the kernel's TX queue."""
@@ -234,6 +237,12 @@ class Config(Section):
                 raise ValueError(
                     f"{name}.lead_ms is less than the {self._buffering_ms(name):.1f} ms in its "
                     "buffers. Raise it, or lower buffer_samples or kernel_buffers"
+                )
+            if self.lead_ms(name) < self._latency_ms(name):
+                raise ValueError(
+                    f"{name}.lead_ms is less than the channel's latency of "
+                    f"{self._latency_ms(name):g} ms, so every burst would be late. "
+                    "Raise it, or lower channel.latency_ms"
                 )
         for fault in self.channel.faults:
             if fault.kind in ("underflow", "unplug") and self.node(fault.node).radio == "emulator":

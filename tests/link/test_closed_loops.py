@@ -107,10 +107,7 @@ def test_awkward_files_cross(files, first, second):
     ("options", "stage"),
     [
         ({"snr_db": -30}, "frame sync failed"),
-        (
-            {"n1": {"lead_ms": 9}, "n3": {"lead_ms": 9}, "latency_ms": 60, "n2": {"lead_ms": 60}},
-            "did not hear this end",
-        ),
+        ({"faults": [{"kind": "late", "node": "n1", "at_s": 0, "duration_s": 9}]}, "not hear this"),
         ({"channel": {"n3": {"start_s": 30}}}, "but not the other"),
         ({"modulation": "qpsk", "fec": "none", "snr_db": 7}, "no payload got through"),
     ],

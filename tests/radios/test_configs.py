@@ -71,6 +71,7 @@ def test_a_device_that_would_start_a_search_is_refused(radio, device, names_one)
         (lambda: three("pluto", clock_source="external"), "has no clock_source"),
         (lambda: load_config(n3={"tx_gain_db": 0}), "has no tx_gain_db"),
         (lambda: three("pluto", lead_ms=24), r"less than the 24\.6 ms in its buffers"),
+        (lambda: load_config(n2={"lead_ms": 15}), "less than the channel's latency of 16 ms"),
         (lambda: three("pluto", buffer_samples=4095), "even buffer_samples"),
         (lambda: load_config(faults=[{"kind": "unplug", "at_s": 1}]), "needs a device"),
         (lambda: three("pluto", *["usb:1.2.5"] * 3).check_one_host(), "two nodes have"),

@@ -191,7 +191,9 @@ class PlutoRadio:
             )
         search = self._search or self._send_probe()
         heard_at = search.push(samples)
-        queues = self._tx_queue_samples + (self._device.rx_kernel_buffers + 4) * self._buffer_samples
+        queues = (
+            self._tx_queue_samples + (self._device.rx_kernel_buffers + 4) * self._buffer_samples
+        )
         if heard_at is None and search.samples_seen < queues + 2 * PROBE_SAMPLES:
             return
         self._look_for_slips()
