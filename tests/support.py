@@ -1,11 +1,13 @@
 """Helpers for tests that run the command line or a whole simulated testbed."""
 
 import json
+import os
 import random
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -19,6 +21,7 @@ from pnc_sdr.testbed.simulation import Simulation
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "pnc_sdr"]
 HANG_S = 180  # only there to end a hang; no test depends on speed
+_PORTS = iter(range(10_000 + 100 * (os.getpid() % 200), 32_000))  # each worker has its own
 
 
 def shared_data(name):
@@ -48,9 +51,12 @@ def assert_refused(result, status, *words):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Below those that the kernel hands out, so that none of its sockets takes it meanwhile."""
+    for port in _PORTS:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("no port is free")
 
 
 def wait_until(condition):

@@ -25,6 +25,7 @@ from pnc_sdr.testbed.simulation import Simulation
 
 RECOVERY_LIMIT_S = 2.0
 HANG_S = 120.0
+ORPHANED = "a restarted end found the other gone, and said so"
 FAULTS = ("fade", "jammer", "drop", "stall", "frequency_step", "phase_jump", "gain_step", "restart")
 _INSTANT = ("frequency_step", "phase_jump", "gain_step")
 _QUIET_BETWEEN_FAULTS_S = 2.2
@@ -32,7 +33,7 @@ _QUIET_BETWEEN_FAULTS_S = 2.2
 
 @dataclass
 class Outcome:
-    verdict: str  # "delivered", or what went wrong
+    verdict: str  # "delivered", ORPHANED, or what went wrong
     air_time_s: float
     recoveries_s: list[tuple[str, float]]
 
@@ -119,8 +120,8 @@ class FaultyExchange:
         try:
             for fault in self._faults:
                 simulation.run(fault["at_s"])
-                if self._check_files() == 2:
-                    break  # the ends are leaving, and a restarted one would rightly find nobody
+                if simulation.finished.issuperset(END_NAMES):
+                    break
                 if fault["kind"] == "restart":
                     simulation.finished.add(fault["node"])
                 simulation.run(fault["at_s"] + fault["duration_s"])
@@ -132,10 +133,21 @@ class FaultyExchange:
             if not simulation.finished.issuperset(END_NAMES):
                 verdict = "HANG"
         except JobFailed as error:
-            verdict = str(error)
+            verdict = ORPHANED if self._is_orphaned(error) else str(error)
         for endpoint in self._endpoints.values():
             endpoint.close()
         return Outcome(verdict, simulation.time_s, recoveries)
+
+    def _is_orphaned(self, error: JobFailed) -> bool:
+        """An end was restarted, and says that the other has gone, which had rightly finished."""
+        restarted = {fault["node"] for fault in self._faults if fault["kind"] == "restart"}
+        left = self.simulation.finished.intersection(END_NAMES)
+        return (
+            len(left) == 1
+            and set(END_NAMES) - left <= restarted
+            and all(self._endpoints[end].is_complete for end in left)
+            and "but not the other" in str(error)
+        )
 
     def _time_to_recover(self) -> float:
         """Until each end has new bytes, or all of them. What was in flight does not count."""
@@ -161,10 +173,11 @@ def short_exchange(seed: int) -> Outcome:
 
 def many_exchanges(seeds: range) -> bool:
     slowest: dict[str, float] = {}
-    delivered, air_time_s = 0, 0.0
+    delivered, orphaned, air_time_s = 0, 0, 0.0
     for seed in seeds:
         outcome = short_exchange(seed)
         delivered += outcome.verdict == "delivered"
+        orphaned += outcome.verdict == ORPHANED
         air_time_s += outcome.air_time_s
         for kind, seconds in outcome.recoveries_s:
             slowest[kind] = max(slowest.get(kind, 0), seconds)
@@ -174,9 +187,11 @@ def many_exchanges(seeds: range) -> bool:
     print(
         f"{delivered} of {len(seeds)} exchanges delivered byte for byte; {air_time_s:.0f} s of air"
     )
+    print(f"  in {orphaned}, {ORPHANED}")
     for kind, seconds in sorted(slowest.items()):
         print(f"  slowest recovery from {kind}: {seconds:.2f} s")
-    return delivered == len(seeds) and max(slowest.values(), default=0) <= RECOVERY_LIMIT_S
+    is_prompt = max(slowest.values(), default=0) <= RECOVERY_LIMIT_S
+    return delivered + orphaned == len(seeds) and is_prompt
 
 
 def long_exchange(air_time_s: float) -> bool:

@@ -1,0 +1,54 @@
+"""The nodes' stages on their ZMQ radios, while the emulator is replaced under them."""
+
+import threading
+from contextlib import ExitStack, closing
+
+import pytest
+
+from pnc_sdr.config import END_NAMES
+from pnc_sdr.config_file import with_options
+from pnc_sdr.emulator.server import Emulator
+from pnc_sdr.radios.contract import Burst
+from pnc_sdr.radios.emulated import ZmqRadio
+from tests.support import HANG_S, file_simulation, random_file
+
+
+def run_node(config, chain, stopping):
+    radio = ZmqRadio(config, chain.station.name)
+    while not stopping.is_set():
+        if received := radio.receive():
+            for tx in chain.push(*received):
+                radio.transmit(Burst(tx.tx_time, tx.samples, tx.now, tx.quiet_until))
+    radio.close(False)
+
+
+def air_time_to_deliver_s(emulator, chains):
+    """Until each end has more new bytes than a dead emulator can have left on their way."""
+
+    def received():
+        return [chains[end].figures()["bytes_received"] for end in END_NAMES]
+
+    def is_delivering():
+        return all(now > then + 2000 for now, then in zip(received(), before, strict=True))
+
+    before, channel = received(), emulator.session.channel
+    emulator.run_session(lambda: is_delivering() or channel.now > 5e6)
+    return channel.now / 1e6
+
+
+@pytest.mark.parametrize("profile", ["usrp", "pluto"])
+def test_the_link_is_back_within_two_seconds(profile, tmp_path):
+    a, b = (random_file(tmp_path / name, 50_000) for name in "ab")
+    nodes = file_simulation(a, b, tmp_path / "out", profile=profile, timeout_s=HANG_S)
+    stopping = threading.Event()
+    with ExitStack() as stack:
+        with closing(Emulator(nodes.config, any_port=True)) as first:
+            for chain in nodes.chains.values():
+                thread = threading.Thread(target=run_node, args=(first.config, chain, stopping))
+                thread.start()
+                stack.callback(thread.join)
+            stack.callback(stopping.set)
+            assert air_time_to_deliver_s(first, nodes.chains) < 5
+        # Another seed: every clock, phase and path is new, and the radios start within a second.
+        with closing(Emulator(with_options(first.config, seed=2))) as second:
+            assert 0.3 < air_time_to_deliver_s(second, nodes.chains) <= 2
