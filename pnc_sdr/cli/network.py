@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pnc_sdr import __version__
 from pnc_sdr.cli import network_tables as tables
 from pnc_sdr.cli.output import JsonFlag, print_json, progress_bar, stdout
 from pnc_sdr.errors import BadInput, JobFailed
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(no_args_is_help=True, help="Schedule and run the paper's lines, rings and grids.")
 
+REPORT_VERSION = 1
 MAX_SIZES = 32
 MAX_SEEDS = 1000
 
@@ -122,7 +124,8 @@ def gain(
 
             draw_gains(kind.value, rows, plot)
     if as_json:
-        print_json({"kind": kind.value, "seeds": seeds, "rows": [asdict(row) for row in rows]})
+        shape = {key: value for key, value in asdict(networks[0]).items() if key != "nodes"}
+        _print_report(kind=kind.value, **shape, seeds=seeds, rows=[asdict(row) for row in rows])
     else:
         tables.print_gains(rows)
     _fail_unless(all(means.delivered for row in rows for means in row.schemes.values()))
@@ -154,7 +157,8 @@ def chain(
             {**asdict(errors), "throughput": throughput, "sent": chain_sequence(nodes, trace)}
         )
     if as_json:
-        print_json({"snr_db": snr_db, "alpha": alpha, "rows": rows})
+        sent = {"frames": frames, "frame_bits": frame_bits}
+        _print_report(snr_db=snr_db, alpha=alpha, seed=seed, **sent, rows=rows)
     else:
         tables.print_chains(rows)
     _fail_unless(all(row["throughput"] for row in rows))
@@ -179,7 +183,7 @@ def sir(
         }
         text = "{sir_db:.2f} dB by equation (9); {direct_sum_sir_db:.2f} dB by a direct sum"
     if as_json:
-        print_json(result)
+        _print_report(spacing=spacing, alpha=alpha, **result)
     else:
         stdout.print(text.format(**result))
 
@@ -214,10 +218,14 @@ def _compare(
             folder.finish(network, comparison)
     result = summary(network, flows, comparison, papers_traffic=chosen_flows is None)
     if as_json:
-        print_json(result)
+        _print_report(seed=seed, alpha=alpha, threshold_db=threshold_db, **result)
     else:
         tables.print_comparison(result, threshold_db)
     _fail_unless(all(execution.delivered for execution in comparison.executions.values()))
+
+
+def _print_report(**report: Any) -> None:
+    print_json({"report_version": REPORT_VERSION, "pnc_sdr_version": __version__, **report})
 
 
 def _generator(seed: int) -> "np.random.Generator":

@@ -16,6 +16,8 @@ from pnc_sdr.network.schedule import SCHEMES, Action, Schedule, Step
 MIN_FRAMES = 16
 MAX_WAIT_PERIODS = 1 << 13
 _HEARS_XOR = ("pnc-paper", "pnc")
+_WHOLE = (int, np.integer)
+_ACTIONS = tuple(Action)
 
 
 class InvalidSchedule(BadInput):
@@ -75,10 +77,14 @@ def _refusal(step: Step, fault: str) -> InvalidSchedule:
 def _check_steps(schedule: Schedule) -> None:
     if schedule.scheme not in SCHEMES:
         raise InvalidSchedule(f"the scheme {schedule.scheme!r} is not one of {', '.join(SCHEMES)}.")
+    if not isinstance(schedule.slots, _WHOLE):
+        raise InvalidSchedule(f"a period of {schedule.slots!r} slots is not a whole number.")
     steps = schedule.steps
     on_air = set()
     for index, step in enumerate(steps):
         slot, node, action, terms = step
+        if not (isinstance(slot, _WHOLE) and isinstance(node, _WHOLE) and action in _ACTIONS):
+            raise _refusal(step, "needs a whole slot, a whole node and an Action")
         if not (0 <= slot < schedule.slots and 1 <= node <= schedule.network.nodes):
             raise _refusal(step, "is outside the period or the network")
         if action in (Action.SEND, Action.LISTEN):
@@ -90,6 +96,8 @@ def _check_steps(schedule: Schedule) -> None:
         ):
             raise _refusal(step, "codes frames together in a traditional schedule")
         for used, age in terms:
+            if not (isinstance(used, _WHOLE) and isinstance(age, _WHOLE)):
+                raise _refusal(step, "has a term that is not two whole numbers")
             if not 0 <= used < len(steps) or steps[used].node != node:
                 raise _refusal(step, "uses a value that it neither heard nor owns")
             if age < 0 or (
@@ -106,6 +114,8 @@ def _check_deliveries(schedule: Schedule) -> None:
     steps = schedule.steps
     for flow, (first, last, delay) in zip(schedule.flows, schedule.deliveries, strict=True):
         name = f"the flow from node {flow.source} to node {flow.destination}"
+        if not all(isinstance(number, _WHOLE) for number in (first, last, delay)):
+            raise InvalidSchedule(f"{name} needs whole numbers in its delivery.")
         if not (0 <= first < len(steps) and 0 <= last < len(steps)):
             raise InvalidSchedule(f"{name} names a step that does not exist.")
         if (steps[first].node, steps[first].action) != (flow.source, Action.SOURCE):

@@ -30,6 +30,7 @@ _WHOLE_NUMBER = re.compile(r"([+-]?[0-9]{1,18})(?:[.,]0{1,2})?")
 _EXPONENT_FORM = re.compile(r"[0-9](\.[0-9]*)?e\+?[0-9]{1,2}")  # as numpy.savetxt writes it
 # A spreadsheet's #N/A or #REF! is a broken flow, not a comment.
 _COMMENT = re.compile(r'["\t]*#(?!N/A|[A-Z/0]+[!?])')
+_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*)?([eE]\+?[0-9]{1,2})?")
 _WORD = re.compile(r"[^\W\d_]{2}")
 
 
@@ -42,15 +43,15 @@ class _BadRow(Exception):
     """What is wrong with a row, and the cure."""
 
 
-def read_flows(path: Path, nodes: int) -> list[Flow]:
+def read_flows(path: str | Path, nodes: int) -> list[Flow]:
     """The flows of a file with the columns source and destination, for nodes 1 to `nodes`.
 
     A heading row is optional. With one, columns may come in any order, `direction` gives the way
     round a ring, and others are ignored. Titles, blank rows and # comments are skipped.
     """
-    rows = _rows(path)
+    rows = _rows(Path(path))
     top = list(islice(rows, _MAX_TITLE_ROWS))
-    layout, first_flow = _find_layout(top)
+    layout, first_flow = _find_layout(top, nodes)
     flows: list[Flow] = []
     for number, line in chain(top[first_flow:], rows):
         try:
@@ -74,17 +75,17 @@ def _rows(path: Path) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def _find_layout(top: list[tuple[int, str]]) -> tuple[_Layout, int]:
+def _find_layout(top: list[tuple[int, str]], nodes: int) -> tuple[_Layout, int]:
     """The layout, and how many rows come before the first flow."""
     lines = [line for _, line in top]
     for index, line in enumerate(lines):
         if layout := _heading_row(line):
             return layout, index + 1
-        if not _WORD.search(line):
+        if len(_leading_numbers(line)) > 1:
             break
     # With no heading that we know, only a lone cell of words is a title. Any other row could be
     # a mistyped flow, or headings in an order that we cannot guess.
-    titles = len(list(takewhile(_is_title, lines)))
+    titles = len(list(takewhile(lambda line: _is_title(line, nodes), lines)))
     first = "".join(lines[titles : titles + 1])
     delimiter = next((mark for mark in ";\t|," if mark in first), " ")
     return _Layout(delimiter, ["source", "destination"]), titles
@@ -108,7 +109,15 @@ def _heading_row(line: str) -> _Layout | None:
     return None
 
 
-def _is_title(line: str) -> bool:
+def _leading_numbers(line: str) -> list[float]:
+    words = (word for word in re.split(r"""[,;\t| "']+""", line) if word)
+    return list(map(float, takewhile(_NUMBER.fullmatch, words)))
+
+
+def _is_title(line: str, nodes: int) -> bool:
+    """Not "1 to 5", which may be meant as a flow."""
+    if any(1 <= number <= nodes for number in _leading_numbers(line)):
+        return False
     cells = [cell for cell in re.split(r"[,;\t|]", line) if cell.strip('" ')]
     return len(cells) == 1 and bool(_WORD.search(line))
 

@@ -4,15 +4,17 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pnc_sdr.errors import BadInput
 from pnc_sdr.network.flows import Flow
-from pnc_sdr.network.topology import Network
+from pnc_sdr.network.topology import Grid, Line, Network, Ring
 
 FORMAT_VERSION = 1
 SCHEMES = ("traditional", "snc", "pnc-paper", "pnc")
+_NETWORKS: dict[str, type[Line | Ring | Grid]] = {kind.kind: kind for kind in (Line, Ring, Grid)}
 
 
 class Action(IntEnum):
@@ -73,11 +75,37 @@ class Schedule:
             "network": {"kind": self.network.kind, **asdict(self.network)},
             "slots": self.slots,
             "flows": [
-                {"source": flow.source, "destination": flow.destination, **delivery._asdict()}
+                flow._asdict() | delivery._asdict()
                 for flow, delivery in zip(self.flows, self.deliveries, strict=True)
             ],
             "steps": [
                 (slot, node, action.name.lower(), terms) for slot, node, action, terms in self.steps
             ],
         }
-        return json.dumps(document, separators=(",", ":")) + "\n"
+        return json.dumps(document, separators=(",", ":"), default=np.generic.item) + "\n"
+
+    @classmethod
+    def from_json(cls, text: str) -> "Schedule":
+        """What `to_json` gave, in this release or an earlier one. `execute` checks its rules."""
+        try:
+            document = json.loads(text)
+            if document["version"] <= FORMAT_VERSION:
+                return cls._from_document(document)
+        except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+            raise BadInput(f"this is no whole schedule ({error!r:.80}). Save it again.") from None
+        raise BadInput("this schedule is in a later release's format. Upgrade pnc-sdr to read it.")
+
+    @classmethod
+    def _from_document(cls, document: dict[str, Any]) -> "Schedule":
+        sizes, flows = dict(document["network"]), document["flows"]
+        return cls(
+            document["scheme"],
+            _NETWORKS[sizes.pop("kind")](**sizes),
+            [Flow(*(flow[key] for key in Flow._fields)) for flow in flows],
+            document["slots"],
+            [
+                Step(slot, node, Action[action.upper()], [(used, age) for used, age in terms])
+                for slot, node, action, terms in document["steps"]
+            ],
+            [Delivery(*(flow[key] for key in Delivery._fields)) for flow in flows],
+        )

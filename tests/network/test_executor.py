@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pnc_sdr.errors import BadInput
 from pnc_sdr.network import (
     SCHEMES,
     Action,
@@ -73,6 +74,8 @@ def test_a_traditional_node_may_not_code():
     [
         (8, Step(0, 2, SEND), "half-duplex"),
         (8, Step(1, 2, SEND), "half-duplex"),
+        (5, Step(0.5, 2, SEND, [(4, 0)]), "a whole slot"),
+        (5, Step(1, 2, SEND, [(4, 0.5)]), "whole numbers"),
         (5, Step(1, 2, SEND, [(0, 0), (1, 0)]), "neither heard nor owns"),
         (5, Step(1, 2, SEND, [(-4, 0)]), "neither heard nor owns"),
         (2, Step(0, 1, SEND, [(6, 0)]), "before it has it"),
@@ -163,3 +166,16 @@ def test_the_json_runs_in_a_reader_written_from_the_manual(scheme):
         for frame in range(25):
             arrived = values[flow["destination_step"], frame + flow["delay_periods"]]
             assert arrived == {(flow["source_step"], frame)}
+
+
+@pytest.mark.parametrize("network", [Line(9), Ring(9), Grid(9, 2, 1)], ids=lambda n: n.kind)
+def test_a_saved_schedule_reads_back_and_runs(network):
+    flows = [Flow(*np.array([1, 2]), False), Flow(9, 4)]
+    text = build_schedule("pnc", network, flows).to_json()
+    schedule = Schedule.from_json(text)
+    assert (schedule.network, schedule.flows, schedule.to_json()) == (network, flows, text)
+    assert run(schedule).delivered
+    with pytest.raises(BadInput, match="no whole schedule"):
+        Schedule.from_json(text[:-20])
+    with pytest.raises(BadInput, match="Upgrade"):
+        Schedule.from_json(text.replace('"version":1', '"version":2'))
