@@ -55,6 +55,7 @@ class Capture(_Core):
 
 class _Annotation(_Core):
     sample_start: _Count = 0
+    sample_count: _Count | None = None
 
 
 class Metadata(BaseModel):

@@ -156,6 +156,10 @@ class Recording:
                 f"{self.path} is truncated, or is not {self.format.name}: it ends within a "
                 "sample. Check the format, or copy it again."
             )
+        # Only a warning: an annotator may mark a burst that ran on after the recording's end.
+        ends = (a.sample_start + (a.sample_count or 0) for a in self.metadata.annotations)
+        if max(ends, default=0) - core.offset > count and not self._salvage:
+            _log.warning("%r ends within an annotation, so it may be truncated.", str(self.path))
         return count
 
     def _undescribed(self, sample_format: str | None, sample_rate_hz: float | None) -> BadInput:

@@ -151,6 +151,13 @@ def test_truncation_is_noticed_by_any_evidence_and_can_be_salvaged(tmp_path, evi
     np.testing.assert_array_equal(read_all(Recording(stem, salvage=True)), SAMPLES[:1000])
 
 
+def test_an_end_within_an_annotation_gets_a_warning(tmp_path, caplog):
+    for overhang in (0, 1):
+        note = {"sample_start": 10, "sample_count": len(SAMPLES) - 10 + overhang}
+        Recording(write_pair(tmp_path / f"x{overhang}", SAMPLES, annotations=[note]))
+        assert caplog.text.count("may be truncated") == overhang
+
+
 @pytest.mark.parametrize(
     ("fields", "words"),
     [
