@@ -119,10 +119,9 @@ def _switch(name: str, values: _Values, is_off: bool) -> tuple[str, _Values]:
 def _print_result(result: "SweepResult", out: Path | None) -> None:
     from pnc_sdr.experiments.sweeps import labels
 
-    axes = result.about["axes"]
-    settings = [*axes, "frames"]
+    settings = [*result.about["axes"], "frames"]
     measures = [column for column in labels.MEASURES if column != "phase_rms_deg"]
-    stdout.print(labels.caption(result.rows[0], axes))
+    stdout.print(labels.caption(result.rows[0], result.about))
     # Laid out here, because rich's table cuts figures short to fit the terminal.
     words = [labels.heading(key).rpartition(" ")[::2] for key in (*settings, *measures)]
     lines = [*zip(*words, strict=True)] + [

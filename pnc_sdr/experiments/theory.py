@@ -4,7 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
+from pnc_sdr.config import LinkConfig
+from pnc_sdr.config_file import load_config
+from pnc_sdr.errors import BadInput
+
 Rates = NDArray[np.float64]
+
+_CODE_RATES = (0.05, 0.999)  # their limits lie on the grid of SNRs below
 
 
 def hop_ber(snr_db: ArrayLike, modulation: str = "bpsk") -> Rates:
@@ -31,6 +37,7 @@ def xor_ber(snr_db: ArrayLike, modulation: str = "bpsk") -> Rates:
 
 def relay_ber(scheme: str, snr_db: ArrayLike, modulation: str = "bpsk") -> Rates | None:
     """Of what the relay decides, uncoded. An analog relay decides nothing."""
+    scheme = _link(scheme=scheme).scheme
     if scheme == "anc":
         return None
     return (xor_ber if scheme == "pnc" else hop_ber)(snr_db, modulation)
@@ -38,6 +45,7 @@ def relay_ber(scheme: str, snr_db: ArrayLike, modulation: str = "bpsk") -> Rates
 
 def end_to_end_ber(scheme: str, snr_db: ArrayLike, modulation: str = "bpsk") -> Rates:
     """Uncoded, with a relay that forwards whatever it decided."""
+    scheme = _link(scheme=scheme).scheme
     if scheme == "anc":
         # The relay's power is shared among two signals and its own noise.
         snr = 10 ** (np.asarray(snr_db, float) / 10)
@@ -55,6 +63,10 @@ def xor_limit_db(code_rate: float, modulation: str = "bpsk") -> float:
     >>> round(xor_limit_db(1 / 2), 1)
     -1.1
     """
+    if not _CODE_RATES[0] <= code_rate <= _CODE_RATES[1]:
+        raise BadInput(
+            "the code rate cannot be {:g}: use {:g} to {:g}.".format(code_rate, *_CODE_RATES)
+        )
     snr_db = np.arange(-10, 15, 0.1)
     sigma = _sigma(snr_db, modulation)[:, None]
     received, step = np.linspace(-20, 20, 2001, retstep=True)
@@ -70,9 +82,14 @@ def xor_limit_db(code_rate: float, modulation: str = "bpsk") -> float:
     return float(np.interp(code_rate, information, snr_db))
 
 
+def _link(**names: str) -> LinkConfig:
+    """Names are read as the config reads them: in any letter case, and refused if unknown."""
+    return load_config(None, **names).link
+
+
 def _sigma(snr_db: ArrayLike, modulation: str) -> Rates:
     """The noise on one axis, against levels of ±1."""
-    bits_per_symbol = 1 if modulation == "bpsk" else 2
+    bits_per_symbol = 1 if _link(modulation=modulation).modulation == "bpsk" else 2
     return np.sqrt(bits_per_symbol / 2 / 10 ** (np.asarray(snr_db, float) / 10))
 
 

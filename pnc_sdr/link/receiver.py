@@ -1,5 +1,6 @@
 """The receive stages after frame sync. The relay and the ends run the same ones."""
 
+import logging
 import math
 
 import numpy as np
@@ -14,6 +15,9 @@ from pnc_sdr.phy.kernels import Llrs, Samples
 from pnc_sdr.phy.ldpc import MAX_ITERATIONS
 from pnc_sdr.phy.waveform import BOTH_ENDS, RELAY, Layout, layout, members
 
+_log = logging.getLogger(__name__)
+
+_SUREST_LLR = 1e4
 # Near both ends of a beacon, where they say most about the uplinks before and after it.
 _BEACON_ROWS = np.array([5, 24, 43, -4])
 
@@ -85,6 +89,7 @@ class Demapper(Stage):
     def __init__(self, station: Station, mapping: table_one.Mapping = table_one.xor_llrs) -> None:
         super().__init__(station)
         self._mapping = mapping
+        self._has_warned = False
 
     def process(self, rx: Reception) -> list[Reception]:
         if not rx.senders:
@@ -106,7 +111,14 @@ class Demapper(Stage):
         llrs = self._mapping(cells, gains, rx.second_gains[part], rx.noise_power, bits_per_symbol)
         if len(llrs) != (wanted := len(cells) * bits_per_symbol):
             raise BadInput(f"the mapping gave {len(llrs)} LLRs. Return {wanted}: one for each bit.")
-        return llrs
+        return llrs if self._mapping is table_one.xor_llrs else self._made_finite(llrs)
+
+    def _made_finite(self, llrs: Llrs) -> Llrs:
+        """log(P(0) / P(1)), written as it reads, overflows at a good SNR. Decoders add LLRs up."""
+        if np.isnan(llrs).any() and not self._has_warned:
+            self._has_warned = True
+            _log.warning("the mapping gave NaN, which counts as no information. Use np.logaddexp.")
+        return np.nan_to_num(np.clip(llrs, -_SUREST_LLR, _SUREST_LLR))
 
 
 class Decoder(Stage):

@@ -9,6 +9,7 @@ import random
 from concurrent.futures import Future
 from html.parser import HTMLParser
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -18,9 +19,9 @@ from hypothesis import strategies as st
 from pnc_sdr.config import Config
 from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.experiments import theory
-from pnc_sdr.experiments.sweeps import dispatch, figures, sweep
+from pnc_sdr.experiments.sweeps import SweepResult, dispatch, figures, sweep
 from pnc_sdr.experiments.sweeps.plan import Plan
-from pnc_sdr.experiments.sweeps.pools import Pool
+from pnc_sdr.experiments.sweeps.pools import Pool, _ClusterDepth
 from pnc_sdr.experiments.sweeps.tally import Errors, Tally
 
 SMALL = {"fec": "none", "profile": "ideal", "snr_db": [4, 6], "frames": 4, "runs": 2}
@@ -64,6 +65,29 @@ def test_a_dask_cluster_gives_the_same_rows(alone):
     assert result.rows == alone.rows
 
 
+def test_a_cluster_that_loses_its_workers_is_reported_once(caplog):
+    client = Mock()
+    client.nthreads.side_effect = [{"a": 2}, {}, {}, {"b": 1}]
+    depth = _ClusterDepth(client)
+    assert [depth() for _ in range(4)] == [4, 2, 2, 2]
+    assert caplog.text.count("lost its workers") == 1
+
+
+def test_a_saved_sweep_reads_back_in_another_release(tmp_path, monkeypatch, quick_pictures):
+    options = SMALL | {"frames": 2, "workers": 1, "out": tmp_path}
+    result = sweep(**options)
+    monkeypatch.setattr("pnc_sdr.experiments.sweeps.plan.__version__", "9.0")
+    with pytest.raises(BadInput, match=r"SweepResult\.load"):
+        sweep(**options)
+    loaded = SweepResult.load(tmp_path)
+    assert loaded.rows == result.rows
+    assert loaded.figure().axes[0].get_title() == "Emulated: pnc, bpsk, FEC none, ideal"
+    for text, words in [("[1]", "no whole"), ('{"sweep_version": 2, "rows": []}', "Upgrade")]:
+        (tmp_path / "results.json").write_text(text)
+        with pytest.raises(BadInput, match=words):
+            SweepResult.load(tmp_path / "results.json")
+
+
 @given(st.integers(1, 9), st.integers(0, 1000))
 def test_the_stop_at_an_error_count_ignores_the_order_of_finishing(depth, order):
     plan = Plan(Config(), {"snr_db": [0, 1, 3, 10]}, {"Table I": None}, 120, runs=12, errors=18)
@@ -79,7 +103,7 @@ def test_the_stop_at_an_error_count_ignores_the_order_of_finishing(depth, order)
 
     shuffler = random.Random(order)
 
-    def wait_for_any(running, return_when):
+    def wait_for_any(running, timeout, return_when):
         future = shuffler.choice(list(running))
         future.set_result(results[future])
         return {future}, set()

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pnc_sdr.errors import BadInput
 from pnc_sdr.experiments import theory
 
 # Computed independently of the project.
@@ -17,6 +18,26 @@ def test_curves_match_the_reference_table():
     assert theory.xor_ber(SNR_DB) == pytest.approx(XOR_BER, rel=5e-4)
     assert theory.hop_ber(SNR_DB) == pytest.approx(HOP_BER, rel=5e-4)
     assert theory.xor_limit_db(1 / 2) == pytest.approx(-1.1, abs=0.05)
+
+
+def test_names_are_read_in_any_case():
+    assert theory.relay_ber("PNC", SNR_DB, "BPSK") == pytest.approx(XOR_BER, rel=5e-4)
+    assert theory.end_to_end_ber("ANC", 4) == theory.end_to_end_ber("anc", 4)
+
+
+def test_what_has_no_curve_is_refused():
+    for call, words in [
+        (lambda: theory.hop_ber(4, "16qam"), "'bpsk' or 'qpsk'"),
+        (lambda: theory.end_to_end_ber("xor", 4), "'snc'"),
+        (lambda: theory.xor_limit_db(2), "0.05 to 0.999"),
+    ]:
+        with pytest.raises(BadInput, match=words):
+            call()
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
+def test_the_limit_of_every_rate_that_is_taken_lies_within_the_search(modulation):
+    assert -10 < theory.xor_limit_db(0.05, modulation) < theory.xor_limit_db(0.999, modulation) < 14
 
 
 @pytest.mark.parametrize("scheme", ["traditional", "snc", "pnc", "anc"])

@@ -60,6 +60,8 @@ def sweep(
     plan = Plan(config, settings, named_mappings(mapping), frames, runs, errors)
     description = plan.describe()
     folder = None if out is None else SweepFolder(Path(out), description)
+    for text in plan.idle_settings():
+        _log.warning("warning: %s", text)
 
     count = len(plan.points)
     points: list[list[Tally]] = [folder.load(i) if folder else [] for i in range(count)]

@@ -9,6 +9,8 @@ from pnc_sdr.experiments.sweeps.plan import Plan
 from pnc_sdr.experiments.sweeps.pools import Pool
 from pnc_sdr.experiments.sweeps.tally import Tally
 
+_LONGEST_WAIT_S = 5.0  # then the pool is asked again how it stands
+
 
 def measure_points(
     plan: Plan, indices: Sequence[int], pool: Pool, progress: Callable[[float], None]
@@ -35,7 +37,7 @@ def measure_points(
             mapping = plan.mappings[point.settings["mapping"]]
             future = pool.submit(_measure, point.run_config(run), plan.run_frames(run), mapping)
             running[future] = index, run
-        done, _ = wait(running, return_when=FIRST_COMPLETED)
+        done, _ = wait(running, _LONGEST_WAIT_S, FIRST_COMPLETED)
         for future in done:
             index, run = running.pop(future)
             early[index, run] = future.result()

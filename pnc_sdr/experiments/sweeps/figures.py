@@ -29,7 +29,8 @@ _Axes = Mapping[str, Sequence[Any]]
 _Legend = dict[str, Line2D]
 
 
-def draw(rows: Sequence[Row], axes: _Axes, column: str) -> Figure:
+def draw(rows: Sequence[Row], about: Mapping[str, Any], column: str) -> Figure:
+    axes: _Axes = about["axes"]
     across = _across(axes)
     others = [key for key in axes if key != across]
     curves: dict[tuple[Any, ...], list[Row]] = {}
@@ -75,7 +76,7 @@ def draw(rows: Sequence[Row], axes: _Axes, column: str) -> Figure:
         for curve, colour in references:
             notes |= _draw_theory(plot, curve, column, colour)
     plot.grid(alpha=0.3, linewidth=0.6)
-    plot.set_title(textwrap.fill(labels.caption(rows[0], axes), 70), fontsize=9)
+    plot.set_title(_plain(textwrap.fill(labels.caption(rows[0], about), 70)), fontsize=9)
     _add_legend(figure, (named if len(named) <= _MOST_CURVES_NAMED else {}) | notes)
     return figure
 

@@ -73,6 +73,11 @@ class SweepFolder:
             raise BadInput(
                 f"{self._plan_path} already exists and is not a sweep's. Choose another folder."
             ) from None
+        if (release := theirs.get("pnc_sdr_version")) not in (None, ours["pnc_sdr_version"]):
+            raise BadInput(
+                f"{self.path} holds a sweep by pnc-sdr {release}, whose numbers must not be mixed "
+                "with this release's. Read it with SweepResult.load, or choose another folder."
+            )
         # As text, because the order of the axes is the order of the points.
         if keys := [key for key in ours if json.dumps(ours[key]) != json.dumps(theirs.get(key))]:
             raise BadInput(

@@ -1,7 +1,10 @@
 """What figures, the page and the terminal call a sweep's columns, and how they write values."""
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import Any
+
+from pnc_sdr.config_file import as_understood, load_config
 
 # The columns that get a figure.
 MEASURES = {
@@ -59,9 +62,22 @@ def describe(row: Mapping[str, Any], keys: Iterable[str]) -> str:
     return ", ".join(map(phrase, keys))
 
 
-def caption(row: Mapping[str, Any], axes: Iterable[str]) -> str:
+def caption(row: Mapping[str, Any], about: Mapping[str, Any]) -> str:
     """What all the rows of a sweep share: the main settings, and any that is out of the usual."""
-    keys = ["scheme", "modulation", "fec", "profile", "snr_db"]
+    unusual = _unlike_the_profile(about["config"]["channel"])
+    keys = ["scheme", "modulation", "fec", "profile", "snr_db", *unusual]
     keys += [key for key in ("align", "power_control") if not row[key]]
     keys += [k for k in ("phase_error_deg", "power_error_db", "timing_error_samples") if row[k]]
-    return f"Emulated: {describe(row, (key for key in keys if key not in axes))}".rstrip(": ")
+    keys += ["mapping"] * any(about["mappings"].values())
+    shared = (key for key in keys if key not in about["axes"])
+    return f"Emulated: {describe(unusual | dict(row), shared)}".rstrip(": ")
+
+
+def _unlike_the_profile(channel: Mapping[str, Any]) -> dict[str, Any]:
+    usual = as_understood(load_config(profile=channel["profile"]))["channel"]
+    unusual = {}
+    for key in usual:
+        if key not in ("snr_db", "seed") and json.dumps(channel.get(key)) != json.dumps(usual[key]):
+            is_simple = not isinstance(channel.get(key), dict | list | tuple)
+            unusual[key] = channel.get(key) if is_simple else "as configured"
+    return unusual

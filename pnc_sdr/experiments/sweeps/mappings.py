@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 Mappings: TypeAlias = "dict[str, Mapping | None]"
 
 _TRIAL_CELLS = 256
+_TRIAL_GAIN = 0.2
+_TRIAL_SNRS_DB = (-5, 5, 15, 30)
 _SIGNATURE = "(cells, gain_1, gain_3, noise_power, bits_per_symbol)"
 
 
@@ -35,15 +37,28 @@ def fingerprint(name: str, mapping: "Mapping | None", modulations: Iterable[str]
     digest = hashlib.sha256()
     # Headers are BPSK whatever the payload is.
     for bits_per_symbol in (1, 2) if "qpsk" in modulations else (1,):
-        parts = np.random.default_rng(0).standard_normal((3, 2 * _TRIAL_CELLS), np.float32)
-        cells, gain_1, gain_3 = parts.view(np.complex64)
-        llrs = np.asarray(mapping(cells, gain_1, gain_3, 0.5, bits_per_symbol))
-        wanted = _TRIAL_CELLS * bits_per_symbol
-        if llrs.shape != (wanted,) or llrs.dtype.kind not in "fi" or np.isnan(llrs).any():
-            raise BadInput(
-                f"mapping {name!r} gave {llrs.dtype} of shape {llrs.shape} for {_TRIAL_CELLS} "
-                f"cells of {bits_per_symbol} bit. Return {wanted} real LLRs, positive for 0, "
-                "with no NaN."
-            )
-        digest.update(llrs.astype(float).round(3).tobytes())
+        for snr_db in _TRIAL_SNRS_DB:
+            with np.errstate(all="ignore"):
+                llrs = np.asarray(mapping(*_collision(snr_db, bits_per_symbol), bits_per_symbol))
+            wanted = _TRIAL_CELLS * bits_per_symbol
+            if llrs.shape != (wanted,) or llrs.dtype.kind not in "fi" or np.isnan(llrs).all():
+                raise BadInput(
+                    f"mapping {name!r} gave {llrs.dtype} of shape {llrs.shape} for {_TRIAL_CELLS} "
+                    f"cells of {bits_per_symbol} bit. Return {wanted} real LLRs, positive for 0, "
+                    "and not NaN."
+                )
+            digest.update(np.nan_to_num(llrs.astype(float).clip(-1e4, 1e4)).round(3).tobytes())
     return digest.hexdigest()[:16]
+
+
+def _collision(
+    snr_db: float, bits_per_symbol: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Cells, both gains and the noise power, at the level at which a relay meets them."""
+    random, noise_rms = np.random.default_rng(0), _TRIAL_GAIN * 10 ** (-snr_db / 20)
+    parts = random.standard_normal((3, 2 * _TRIAL_CELLS), np.float32) * np.float32(0.5**0.5)
+    noise, *errors = parts.view(np.complex64)
+    gain_1, gain_3 = (_TRIAL_GAIN * (1 + 0.3 * error) for error in errors)
+    points = [1, -1] if bits_per_symbol == 1 else np.exp(0.25j * np.pi * np.arange(1, 8, 2))
+    from_1, from_3 = random.choice(np.array(points, np.complex64), (2, _TRIAL_CELLS))
+    return gain_1 * from_1 + gain_3 * from_3 + noise_rms * noise, gain_1, gain_3, noise_rms**2

@@ -49,7 +49,7 @@ def render_page(
 <title>{escape(title)}: a pnc-sdr sweep</title>
 <style>{_STYLE}</style>
 <h1>{escape(title)}</h1>
-<p>{escape(labels.caption(rows[0], about["axes"]))}. No radio was used.
+<p>{escape(labels.caption(rows[0], about))}. No radio was used.
 Bars and ranges are 95 % confidence intervals, from the scatter between independent runs.
 A missed frame counts as an error, with half of its bits wrong.</p>
 <div class="figures">

@@ -98,6 +98,22 @@ class Plan:
         at_relay = sum((tally.relay or tally.end_to_end).wrong_frames for tally in tallies)
         return min(at_relay, sum(tally.end_to_end.wrong_frames for tally in tallies)) >= self.errors
 
+    def idle_settings(self) -> list[str]:
+        """What was asked for and does nothing. Its flat curve would pass for a result."""
+        links = [point.config.link for point in self.points]
+        is_idle = {
+            "a forced phase error does nothing where alignment is off": any(
+                link.phase_error_deg and not link.align for link in links
+            ),
+            "a forced power error does nothing where power control is off, or in anc": any(
+                link.power_error_db and (link.scheme == "anc" or not link.power_control)
+                for link in links
+            ),
+            "only pnc uses the mapping": any(self.mappings.values())
+            and all(link.scheme != "pnc" for link in links),
+        }
+        return [text for text, applies in is_idle.items() if applies]
+
     def describe(self) -> dict[str, Any]:
         """All that the numbers depend on, ready for JSON. The config is the first point's."""
         modulations = {point.config.link.modulation for point in self.points}

@@ -1,5 +1,6 @@
 """Where runs are computed: in this process, in local worker processes, or on a Dask cluster."""
 
+import logging
 import re
 import signal
 from collections.abc import Callable, Iterator
@@ -12,6 +13,8 @@ import loky
 
 from pnc_sdr import __version__
 from pnc_sdr.errors import BadInput, JobFailed
+
+_log = logging.getLogger(__name__)
 
 _CLUSTER_WAIT_S = 10
 _IDLE_WORKER_S = 10  # so that the workers of a killed sweep go too
@@ -51,8 +54,17 @@ def _processes(count: int) -> Iterator[Pool]:
     executor = loky.ProcessPoolExecutor(
         count, timeout=_IDLE_WORKER_S, initializer=_ignore_interrupts, env=_ONE_THREAD
     )
+
+    def submit(*call: Any) -> Future:
+        """May start workers, which inherit the mask: they load for a while before they ignore."""
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return executor.submit(*call)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
     try:
-        yield Pool(executor.submit, lambda: 2 * count)
+        yield Pool(submit, lambda: 2 * count)
     except BrokenExecutor as error:
         raise JobFailed(
             f"a worker died, perhaps for lack of memory. Use fewer workers, {_RESUME}"
@@ -74,13 +86,22 @@ def _cluster(address: str) -> Iterator[Pool]:
     with _connect(address) as client:
         try:
             _check_workers(client, address)
-            # The depth is asked each time, because a cluster may grow.
-            yield Pool(
-                client.get_executor(pure=False).submit,
-                lambda: 2 * max(1, sum(client.nthreads().values())),
-            )
+            yield Pool(client.get_executor(pure=False).submit, _ClusterDepth(client))
         except (OSError, CancelledError, distributed.KilledWorker) as error:
             raise JobFailed(f"the cluster at {address} failed. Restart it, {_RESUME}") from error
+
+
+class _ClusterDepth:
+    """Asks each time, because a cluster may grow, shrink, or be empty for a while."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._threads = client, 1
+
+    def __call__(self) -> int:
+        before, self._threads = self._threads, sum(self._client.nthreads().values())
+        if before and not self._threads:
+            _log.warning("the cluster has lost its workers. The sweep goes on when one is back.")
+        return 2 * max(1, self._threads)
 
 
 def _connect(address: str) -> Any:

@@ -1,14 +1,18 @@
 """A finished sweep."""
 
+import json
 import platform
 from dataclasses import dataclass
 from importlib.metadata import version
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pnc_sdr import __version__
 from pnc_sdr.errors import BadInput
 from pnc_sdr.experiments.sweeps.labels import MEASURES
+from pnc_sdr.experiments.sweeps.plan import FORMAT_VERSION
 from pnc_sdr.experiments.sweeps.rows import Row
+from pnc_sdr.files import read_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,6 +22,20 @@ if TYPE_CHECKING:
 class SweepResult:
     rows: list[Row]  # one for each point: its settings, then its figures
     about: dict[str, Any]  # the config, seed, axes and versions
+
+    @classmethod
+    def load(cls, path: str | Path) -> "SweepResult":
+        """From a sweep's folder or its results.json, of this release or an earlier one."""
+        path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
+        text = read_text(path)
+        try:
+            about = dict(json.loads(text))
+            is_newer, rows = about["sweep_version"] > FORMAT_VERSION, about.pop("rows")
+        except (ValueError, TypeError, KeyError, RecursionError):
+            raise BadInput(f"{path} is no whole results.json. Name a sweep's folder.") from None
+        if is_newer:
+            raise BadInput(f"{path} is in a later release's format. Upgrade pnc-sdr to read it.")
+        return cls(rows, about)
 
     def as_json(self) -> dict[str, Any]:
         """What results.json holds, and what `pnc-sdr sweep --json` prints."""
@@ -29,7 +47,7 @@ class SweepResult:
 
         if column not in MEASURES:
             raise BadInput(f"there is no figure of {column!r}. Use one of {', '.join(MEASURES)}.")
-        return draw(self.rows, self.about["axes"], column)
+        return draw(self.rows, self.about, column)
 
 
 def software_versions() -> dict[str, str]:
