@@ -76,5 +76,3 @@ def main() -> None:
         app(prog_name="pnc-sdr")
     except PncError as error:
         sys.exit(print_error(error))
-    except KeyboardInterrupt:
-        sys.exit(130)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -51,6 +52,7 @@ def _ignore_interrupts() -> None:
 @contextmanager
 def _processes(count: int) -> Iterator[Pool]:
     """loky sends a notebook's functions by value, and a script needs no __main__ guard."""
+    resource_tracker.ensure_running()  # now, because its start would undo the mask below
     executor = loky.ProcessPoolExecutor(
         count, timeout=_IDLE_WORKER_S, initializer=_ignore_interrupts, env=_ONE_THREAD
     )
