@@ -35,6 +35,7 @@ class _Outgoing:
         self._path = path
         self.size = self._unread = sendable_size(path) if path else 0
         self._file: BinaryIO = path.open("rb") if path else io.BytesIO()
+        self._written_at_ns = self._last_write_ns()
         self._digest = hashlib.sha256()
         self._ready = self.size.to_bytes(_SIZE_BYTES, "big")
         self._has_digest = False
@@ -46,12 +47,13 @@ class _Outgoing:
     def read(self, most_bytes: int) -> bytes:
         wanted = min(self._unread, max(0, most_bytes - len(self._ready)))
         data = self._file.read(wanted)
-        if len(data) < wanted:
-            raise JobFailed(f"{self._path} shrank while it was being sent. Send it again.")
+        is_last = wanted == self._unread and not self._has_digest
+        if len(data) < wanted or (is_last and self._has_changed()):
+            raise JobFailed(f"{self._path} changed while it was being sent. Send a copy of it.")
         self._digest.update(data)
         self._unread -= wanted
         self._ready += data
-        if not self._unread and not self._has_digest:
+        if is_last:
             self._ready += self._digest.digest()
             self._has_digest = True
         data, self._ready = self._ready[:most_bytes], self._ready[most_bytes:]
@@ -59,6 +61,13 @@ class _Outgoing:
 
     def close(self) -> None:
         self._file.close()
+
+    def _last_write_ns(self) -> int:
+        return os.fstat(self._file.fileno()).st_mtime_ns if self._path else 0
+
+    def _has_changed(self) -> bool:
+        """The checksum covers what was read, so it would vouch for a mix of two versions."""
+        return bool(self._file.read(1)) or self._last_write_ns() != self._written_at_ns
 
 
 class _Incoming:

@@ -40,6 +40,17 @@ def test_a_wrong_byte_leaves_nothing_behind(files):
     assert list(out.iterdir()) == []
 
 
+@pytest.mark.parametrize("size", [10, 50_000, 50_001], ids=["shrinks", "is rewritten", "grows"])
+def test_a_file_that_changes_gets_no_checksum(tmp_path, size):
+    (tmp_path / "a").write_bytes(bytes(50_000))
+    os.utime(tmp_path / "a", (0, 0))
+    sender = FileEndpoint(tmp_path / "a")
+    sender.read(100)
+    (tmp_path / "a").write_bytes(b"x" * size)
+    with pytest.raises(JobFailed, match="changed while it was being sent"):
+        sender.read(10**6)
+
+
 def test_a_full_disk_is_named_and_leaves_nothing_behind(files, monkeypatch):
     def fail(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
