@@ -145,6 +145,13 @@ class EmulatorConfig(Section):
     clock: Annotated[Literal["virtual", "real"], AnyCase] = "virtual"
     pluto_ports: tuple[_Port, ...] = Field(default=(5721, 5722, 5723), min_length=3, max_length=3)
 
+    @model_validator(mode="after")
+    def _ports_differ(self) -> "EmulatorConfig":
+        fixed = [port for port in self.pluto_ports if port]
+        if len(set(fixed)) < len(fixed):
+            raise ValueError("pluto_ports has a port twice. Give each Pluto its own")
+        return self
+
     @property
     def host(self) -> str:
         return self.address.removeprefix("tcp://").rpartition(":")[0]

@@ -95,12 +95,19 @@ def _heads_settings(lines: list[str], index: int) -> bool:
 
 def _repair(line: str, may_be_title: bool) -> str:
     """Mend habits from other formats on a line that TOML refused. None of them is ambiguous."""
-    is_title = may_be_title and not re.search(r"[=:\[\]{}\0\ufffd]", line)
-    if is_title or line.lstrip().startswith(";"):
+    if (may_be_title and _is_title(line)) or line.lstrip().startswith(";"):
         return ""
     line = line.replace("\u00a0", " ")
     line = re.sub(r"(?i)(=\s*)(true|false)\b", lambda match: match[0].lower(), line)
     return re.sub(r'^((?:[^;"]|"[^"]*")*);[^=]*$', r"\1", line)
+
+
+def _is_title(line: str) -> bool:
+    """Not "scheme snc", which is a setting that lacks its sign."""
+    words = line.lower().replace("-", "_").split()
+    names = {name for key in all_keys() if "." in key for name in (key, key.rpartition(".")[2])}
+    is_setting = len(words) == 2 and words[0] in names
+    return not (is_setting or re.search(r"[=:\[\]{}\0\ufffd]", line))
 
 
 def _lower_keys(value: Any, source: str) -> Any:

@@ -78,6 +78,8 @@ def test_these_are_one_frequency(tmp_path, written):
         ("[[channel.faults]]\nkind = 'fade'\nat_s = 1", "a fade needs level_db"),
         ("emulator.address = 'here'", "tcp://127.0.0.1:5720"),
         ("version = 2", "Upgrade pnc-sdr"),
+        ("scheme snc\nlink.fec = 'none'", "line 1"),
+        ("emulator.pluto_ports = [1, 1, 2]", "a port twice"),
         ("just some words", "not valid TOML"),
     ],
 )

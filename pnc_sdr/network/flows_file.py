@@ -115,8 +115,9 @@ def _leading_numbers(line: str) -> list[float]:
 
 
 def _is_title(line: str, nodes: int) -> bool:
-    """Not "1 to 5", which may be meant as a flow."""
-    if any(1 <= number <= nodes for number in _leading_numbers(line)):
+    """Not "1 five" or "N1 to N5", which may be meant as flows."""
+    is_node = [1 <= float(number) <= nodes for number in re.findall("[0-9]+", line)]
+    if sum(is_node) > 1 or (_leading_numbers(line) and is_node[0]):
         return False
     cells = [cell for cell in re.split(r"[,;\t|]", line) if cell.strip('" ')]
     return len(cells) == 1 and bool(_WORD.search(line))

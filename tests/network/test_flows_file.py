@@ -60,6 +60,7 @@ def test_directions(tmp_path):
         ("1,x\n2,3\n", "line 1: the destination 'x'"),
         ("1 five\n2 4\n", "line 1: the destination 'five'"),
         ("1 to 5\n2,3\n", "line 1: there are 3 values"),
+        ("N1 to N5\n2,3\n", "line 1: there are 3 values"),
         ("1,5,cw\n" + CLEAN, "line 1: there are 3 values"),
         ("l,5\n2,3\n", "line 1: the source 'l'"),
         ("l 5\n2 3\n", "line 1: the source 'l'"),
