@@ -13,7 +13,6 @@ from pnc_sdr.errors import BadInput
 from pnc_sdr.link.messages import Reception, Transmission
 from pnc_sdr.link.receiver import payload_constellation
 from pnc_sdr.link.tracking import wrap
-from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.phy.waveform import BOTH_ENDS
 
 DEFAULT_INTERVAL_S = 0.1
@@ -79,16 +78,10 @@ class Monitor(MessageBlock):
         if self._intervals.has_turned(rx.now):
             self._publish()
 
-    def constellation(self) -> Samples:
-        """The latest uplink's payload cells, against the stronger end's gain."""
-        rx = self._latest
-        if rx is None or rx.cells is None:
-            return np.empty(0, np.complex64)
-        return payload_constellation(rx, self.node.station.frame)
-
     def _publish(self) -> None:
-        if self._latest:
-            self.message_port_pub(_CONSTELLATION, _pdu(self.constellation()))
+        if self._latest and self._latest.cells is not None:
+            cells = payload_constellation(self._latest, self.node.station.frame)
+            self.message_port_pub(_CONSTELLATION, _pdu(cells))
         if self._errors:
             rms = np.sqrt(np.mean(np.square(self._errors), axis=0))
             self._errors = []

@@ -5,7 +5,7 @@ import os
 import random
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -30,7 +30,6 @@ def demo(
 ) -> None:
     """A short exchange on the emulator, with a summary and a picture."""
     from pnc_sdr.config import NODE_NAMES
-    from pnc_sdr.config_file import with_options
     from pnc_sdr.dependencies import require_gnuradio
     from pnc_sdr.experiments.demo_picture import draw_demo
 
@@ -45,17 +44,32 @@ def demo(
         for seed, file in enumerate(files):
             file.write_bytes(random.Random(seed).randbytes(_FILE_BYTES))
         stderr.print(f"Sending {_FILE_BYTES // 1000} kB each way through the emulated relay.")
-        report = run_with_bar(*files, Path(folder, "with"), config, as_json, keep_traces=True)
-        stderr.print("Once more with alignment and power control off, for the picture.")
-        unaligned = with_options(config, align=False, power_control=False)
-        try:
-            before = run_with_bar(
-                *files, Path(folder, "without"), unaligned, False, keep_traces=True
-            )
-        except JobFailed as error:  # QPSK may not get through at all, which is worth a picture
-            if not error.figures:
-                raise
-            before = error.figures
-    draw_demo(before, report, picture)
+        report = run_with_bar(*files, Path(folder, "out"), config, as_json, keep_traces=True)
+        plain, aligned = _pair_to_draw(config)
+        before = report if plain is config else _traces(files, Path(folder, "plain"), plain)
+        after = report if aligned is config else _traces(files, Path(folder, "aligned"), aligned)
+    draw_demo(before, after, plain.link, picture)
     del report["nodes"]["n2"]["constellation"], report["emulator"]["alignment"]
     print_report(report | {"picture": str(picture)}, as_json, ("picture", one_line(str(picture))))
+
+
+def _pair_to_draw(config: "Config") -> tuple["Config", "Config"]:
+    """A PNC link with a loop off, and one with both on. Either may be `config` itself."""
+    from pnc_sdr.config_file import with_options
+
+    pnc = config if config.link.scheme == "pnc" else with_options(config, scheme="pnc")
+    if pnc.link.align and pnc.link.power_control:
+        return with_options(pnc, align=False, power_control=False), pnc
+    return pnc, with_options(pnc, align=True, power_control=True)
+
+
+def _traces(files: tuple[Path, Path], out: Path, config: "Config") -> dict[str, Any]:
+    from pnc_sdr.experiments.demo_picture import describe_loops
+
+    stderr.print(f"Once more for the picture: PNC with {describe_loops(config.link)}.")
+    try:
+        return run_with_bar(*files, out, config, False, keep_traces=True)
+    except JobFailed as error:  # QPSK may not get through at all, which is worth a picture
+        if not error.figures:
+            raise
+        return error.figures

@@ -6,24 +6,32 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pnc_sdr.config import LinkConfig
 from pnc_sdr.files import new_file
 from pnc_sdr.link.station import Figures
 
 _BEFORE_COLOUR, _AFTER_COLOUR = "#d55e00", "#0072b2"
 
 
-def draw_demo(before: Figures, after: Figures, path: Path) -> None:
-    """Takes the reports of two exchanges that kept their traces."""
+def describe_loops(link: LinkConfig) -> str:
+    if link.align == link.power_control:
+        return "loops on" if link.align else "loops off"
+    return "power control off" if link.align else "alignment off"
+
+
+def draw_demo(before: Figures, after: Figures, link_before: LinkConfig, path: Path) -> None:
+    """Takes the reports of two PNC exchanges that kept their traces; the second had both loops."""
+    step = "power control" if link_before.align else "alignment"
     figure = Figure(figsize=(12, 4.2), layout="constrained")
     axes = figure.subplot_mosaic("ABP;ABM", width_ratios=[1, 1, 1.3])  # type: ignore[call-overload]
     channel = after["emulator"]
     figure.suptitle(
-        f"Two {after['modulation'].upper()} bursts colliding at the relay "
+        f"PNC: two {after['modulation'].upper()} bursts colliding at the relay "
         f"(emulated: {channel['profile']}, {channel['snr_db']:g} dB, seed {channel['seed']})"
     )
     runs = (
-        (before, axes["A"], "Before alignment", "loops off", _BEFORE_COLOUR),
-        (after, axes["B"], "After alignment", "loops on", _AFTER_COLOUR),
+        (before, axes["A"], f"Before {step}", describe_loops(link_before), _BEFORE_COLOUR),
+        (after, axes["B"], f"After {step}", "loops on", _AFTER_COLOUR),
     )
     for report, plane, title, label, colour in runs:
         _draw_constellation(plane, report["nodes"]["n2"].get("constellation", []), title, colour)
@@ -32,7 +40,7 @@ def draw_demo(before: Figures, after: Figures, path: Path) -> None:
         ).T
         axes["P"].plot(time_s, phase_deg, ".", color=colour, markersize=3, label=label)
         axes["M"].plot(time_s, amplitude_db, ".", color=colour, markersize=3)
-    if after["modulation"] == "bpsk" and after["scheme"] == "pnc":
+    if after["modulation"] == "bpsk":
         for level, bit in ((-2, 0), (0, 1), (2, 0)):
             axes["B"].text(level, 1, f"XOR = {bit}", ha="center")
     axes["P"].set(ylabel="phase error\n(° rms)", title="N1 against N3, burst by burst")

@@ -12,6 +12,7 @@ from pnc_sdr.link.arq import Endpoint
 from pnc_sdr.link.station import Figures
 from pnc_sdr.phy.table_one import Mapping
 from pnc_sdr.testbed.flowgraphs import NodeFlowgraph, end_blocks, relay_blocks
+from pnc_sdr.testbed.typical_collision import TypicalCollision
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,9 @@ def run_node(
             else relay_blocks(node, job.mapping)
         )
         flowgraph = NodeFlowgraph(node, chain)
-        monitor = blocks.Monitor(node) if job.keep_constellation else None
-        if monitor:
-            flowgraph.tap(blocks.ChannelEstimator, monitor)
+        collision = TypicalCollision(node) if job.keep_constellation else None
+        if collision:
+            flowgraph.tap(blocks.ChannelEstimator, collision)
         if recorder:
             flowgraph.connect(flowgraph.source, recorder)
             flowgraph.tap(blocks.Decoder, recorder)
@@ -54,8 +55,8 @@ def run_node(
     finally:
         node.close()
     figures = node.figures() | {"wall_time_s": time.monotonic() - began}
-    if monitor:
-        figures["constellation"] = monitor.constellation().view("f4").tolist()
+    if collision:
+        figures |= collision.final_figures()
     if isinstance(node.failure, JobFailed):
         raise JobFailed(str(node.failure), figures)
     if node.failure:

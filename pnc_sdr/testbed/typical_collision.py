@@ -1,0 +1,32 @@
+"""Picks the collision that the demo draws. The last one may be aligned by chance."""
+
+from collections import deque
+
+from pnc_sdr.blocks.base import MessageBlock
+from pnc_sdr.blocks.node import Node
+from pnc_sdr.link.messages import Reception
+from pnc_sdr.link.receiver import payload_constellation
+from pnc_sdr.link.station import Figures
+from pnc_sdr.link.tracking import wrap
+
+_BURSTS_KEPT = 64
+
+
+class TypicalCollision(MessageBlock):
+    """A tap on the relay's channel estimator."""
+
+    def __init__(self, node: Node) -> None:
+        MessageBlock.__init__(self, node, Reception)
+        self._latest: deque[tuple[float, Reception]] = deque(maxlen=_BURSTS_KEPT)
+
+    def handle(self, rx: Reception) -> None:
+        if rx.arrival and rx.second_arrival:
+            self._latest.append((abs(wrap(rx.arrival.phase_rad - rx.second_arrival.phase_rad)), rx))
+
+    def final_figures(self) -> Figures:
+        """The payload cells, as I and Q in turn, of the burst with the median phase error."""
+        if not self._latest:
+            return {"constellation": []}
+        _, rx = sorted(self._latest, key=lambda kept: kept[0])[len(self._latest) // 2]
+        cells = payload_constellation(rx, self.node.station.frame)
+        return {"constellation": cells.view("f4").tolist()}
