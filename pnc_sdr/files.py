@@ -30,7 +30,9 @@ def read_error(path: Path, error: OSError) -> BadInput:
 def write_error(path: Path, error: OSError) -> PncError:
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return JobFailed(f"cannot write {path}: {error.strerror}. Free some space and run again.")
-    return BadInput(f"cannot write {path}: {error.strerror}. Choose a folder that you can write.")
+    is_below_a_file = error.errno in (errno.EEXIST, errno.ENOTDIR)
+    cause = "a file stands where a folder should be" if is_below_a_file else error.strerror
+    return BadInput(f"cannot write {path}: {cause}. Choose a folder that you can write.")
 
 
 def read_text(path: Path) -> str:

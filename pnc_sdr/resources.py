@@ -1,6 +1,7 @@
 """The files that ship beside the code: block definitions, flowgraphs and configs."""
 
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 from pnc_sdr.files import check_new, new_file
@@ -27,10 +28,10 @@ def copy_examples(folder: Path) -> list[Path]:
 
 
 def write_new(contents: dict[Path, bytes]) -> list[Path]:
-    """Write all of these files, or none if one exists already."""
+    """Write all of these files, or none if one exists already or the disk is full."""
     for path in sorted(contents, key=lambda path: not os.path.lexists(path)):
         check_new(path)
-    for path, content in contents.items():
-        with new_file(path) as scratch:
-            scratch.write_bytes(content)
+    with ExitStack() as publishing:
+        for path, content in contents.items():
+            publishing.enter_context(new_file(path)).write_bytes(content)
     return list(contents)

@@ -66,6 +66,13 @@ def wait_until(condition):
         time.sleep(0.02)
 
 
+def is_filling(path):
+    try:
+        return path.stat().st_size > 0
+    except FileNotFoundError:
+        return False
+
+
 def random_file(path, size, seed=0):
     path.write_bytes(random.Random(f"{seed}{path.name}").randbytes(size))
     return path

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pnc_sdr.cli.output import JsonFlag, one_line, print_json, print_table, stderr, stdout
+from pnc_sdr.cli.output import JsonFlag, one_line, print_json, print_pairs, stderr, stdout
 
 app = typer.Typer(no_args_is_help=True, help="Work with config files.")
 
@@ -26,7 +26,7 @@ def check(
         print_json(settings)
         return
     stdout.print(f"{one_line(str(file))} is valid.")
-    print_table(
+    print_pairs(
         (f"{section}.{key}", one_line(str(value)))
         for section, keys in settings.items()
         if isinstance(keys, dict)

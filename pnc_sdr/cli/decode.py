@@ -15,7 +15,7 @@ import typer
 
 from pnc_sdr import __version__
 from pnc_sdr.cli.link_options import with_waveform_options
-from pnc_sdr.cli.output import JsonFlag, one_line, print_table, share_bar
+from pnc_sdr.cli.output import JsonFlag, one_line, print_pairs, share_bar
 from pnc_sdr.errors import BadInput
 from pnc_sdr.files import write_error
 
@@ -153,7 +153,7 @@ class _TextReport:
         ]
         if self._has_heading:
             print()
-        print_table(row for row in rows if row[1])
+        print_pairs(row for row in rows if row[1])
 
 
 class _JsonReport:

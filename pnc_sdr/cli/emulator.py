@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pnc_sdr.cli.link_options import with_link_options
-from pnc_sdr.cli.output import JsonFlag, print_json, print_table, stderr
+from pnc_sdr.cli.link_options import with_emulator_options
+from pnc_sdr.cli.output import JsonFlag, print_json, print_pairs, stderr
 from pnc_sdr.cli.recording_options import InterferenceLevel, InterferencePath, open_interference
 
 if TYPE_CHECKING:
     from pnc_sdr.config import Config
 
 
-@with_link_options
+@with_emulator_options
 def emulator(
     config: "Config",
     once: Annotated[bool, typer.Option("--once", help="Exit after one exchange.")] = False,
@@ -41,7 +41,7 @@ def emulator(
             if figures["bursts"]:
                 latest = figures
                 if not as_json:
-                    print_table((key, f"{v:g}") for key, v in figures.items() if v is not None)
+                    print_pairs((key, f"{v:g}") for key, v in figures.items() if v is not None)
             if once:
                 break
         if as_json:

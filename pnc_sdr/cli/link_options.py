@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from pnc_sdr.cli.output import stderr
+
 PANEL = "Link options (each overrides the config)"
 
 _Command = Callable[..., None]
@@ -47,17 +49,36 @@ def with_link_options(command: _Command) -> _Command:
     return _with_options(command, _WAVEFORM_OPTIONS + _RUN_OPTIONS)
 
 
+def with_node_options(command: _Command) -> _Command:
+    """The same for one node. Scripts give every process the same options, so all are taken."""
+    notice = "the emulator makes the channel: give --snr, --profile and --seed to it as well."
+    notices = dict.fromkeys(("snr_db", "profile", "seed"), notice)
+    return _with_options(command, _WAVEFORM_OPTIONS + _RUN_OPTIONS, notices)
+
+
+def with_emulator_options(command: _Command) -> _Command:
+    """The same for the emulator alone, which needs the link only to measure its alignment."""
+    notice = "the nodes run the link: give them its scheme, modulation, code and loops as well."
+    notices = dict.fromkeys(("scheme", "modulation", "fec", "no_align", "no_power_control"), notice)
+    return _with_options(command, _WAVEFORM_OPTIONS + _RUN_OPTIONS, notices)
+
+
 def with_waveform_options(command: _Command) -> _Command:
     """The same for a command that only receives, and so has no channel and no loops."""
     return _with_options(command, _WAVEFORM_OPTIONS)
 
 
-def _with_options(command: _Command, offered: list[inspect.Parameter]) -> _Command:
+def _with_options(
+    command: _Command, offered: list[inspect.Parameter], notices: dict[str, str] | None = None
+) -> _Command:
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         from pnc_sdr.config_file import load_config
 
         options = {option.name: arguments.pop(option.name) for option in offered}
+        given = {key for key, value in options.items() if value is not None and value is not False}
+        for notice in {text for key, text in (notices or {}).items() if key in given}:
+            stderr.print(f"notice: {notice}")
         for loop in ("align", "power_control"):
             options[loop] = False if options.pop(f"no_{loop}", False) else None
         command(load_config(options.pop("config_file"), **options), **arguments)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 from typing import Annotated
 
@@ -23,7 +24,7 @@ from pnc_sdr.cli import (
     sweep,
 )
 from pnc_sdr.cli.output import print_error
-from pnc_sdr.errors import PncError
+from pnc_sdr.errors import JobFailed, PncError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo.demo)
@@ -57,6 +58,9 @@ def _root(
 
 def _keep_stdout_for_results() -> None:
     """GNU Radio and UHD log to descriptor 1, which would spoil --json. Send that to stderr."""
+    if sys.stdout is None:  # it was closed
+        sys.stdout = sys.stderr
+        os.dup2(2, 1)
     sys.stdout = os.fdopen(os.dup(1), "w", 1, sys.stdout.encoding, "backslashreplace")
     os.dup2(2, 1)
 
@@ -72,7 +76,13 @@ def set_up_process() -> None:
 
 def main() -> None:
     set_up_process()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as after Ctrl-C
     try:
         app(prog_name="pnc-sdr")
     except PncError as error:
         sys.exit(print_error(error))
+    except OSError as error:  # standard output, a temporary file, or a library's own file
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit fails again
+        where = f" for {error.filename}" if error.filename else ""
+        cure = "Check the free space and the permissions of the output, $TMPDIR and $HOME."
+        sys.exit(print_error(JobFailed(f"{error.strerror or error}{where}. {cure}")))

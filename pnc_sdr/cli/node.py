@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pnc_sdr.cli.link_options import with_link_options
+from pnc_sdr.cli.link_options import with_node_options
 from pnc_sdr.cli.output import JsonFlag, one_line, print_json, share_bar, stderr
 from pnc_sdr.cli.recording_options import RecordFolder
 from pnc_sdr.cli.summary import print_report
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pnc_sdr.config import Config
 
 
-@with_link_options
+@with_node_options
 def node(
     config: "Config",
     name: Annotated[str, typer.Argument(metavar="n1|n2|n3", help="n2 is the relay.")],

@@ -28,7 +28,17 @@ def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> 
     table = Table(*headings, box=None, show_header=bool(headings), pad_edge=False)
     for row in rows:
         table.add_row(*row)
+    for column in table.columns:
+        column.overflow = "fold"  # rich would cut a long path or figure short
     stdout.print(table)
+
+
+def print_pairs(rows: Iterable[tuple[str, str]]) -> None:
+    """Each label with its value on one line, however long, so that a path can be copied."""
+    rows = list(rows)
+    width = max((len(label) for label, _ in rows), default=0)
+    for label, value in rows:
+        stdout.print(f"{label:{width}}  {value}")
 
 
 def print_files(paths: Sequence[Path], as_json: bool) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pnc_sdr.cli.output import print_json, print_table
+from pnc_sdr.cli.output import print_json, print_pairs
 
 _LINES = (
     ("goodput_bps", "goodput, both ways", lambda value: f"{value / 1000:.1f} kbit/s"),
@@ -27,7 +27,7 @@ def print_report(report: dict[str, Any], as_json: bool, *more: tuple[str, str]) 
     if as_json:
         print_json(report)
     else:
-        print_table([*_rows(report), *more])
+        print_pairs([*_rows(report), *more])
 
 
 def _rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:

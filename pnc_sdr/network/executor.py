@@ -7,11 +7,11 @@ network, and a flow is delivered only if its payloads come out at its destinatio
 from dataclasses import dataclass
 from itertools import chain
 
-import numba
 import numpy as np
 
 from pnc_sdr.errors import BadInput
 from pnc_sdr.network.schedule import SCHEMES, Action, Schedule, Step
+from pnc_sdr.phy.kernels import kernel
 
 MIN_FRAMES = 16
 MAX_WAIT_PERIODS = 1 << 13
@@ -150,7 +150,7 @@ def _connect_the_air(schedule: Schedule) -> tuple[list[tuple[tuple[int, int], ..
     return inputs, collisions
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _run(
     term_counts: np.ndarray,
     term_steps: np.ndarray,

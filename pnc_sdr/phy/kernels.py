@@ -1,6 +1,8 @@
 """Array types, and how inner loops are compiled."""
 
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,6 +15,7 @@ Llrs = NDArray[np.float32]  # log(P(0) / P(1)): positive favours a zero
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
+_log = logging.getLogger(__name__)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -22,5 +25,14 @@ def kernel(function: _Function) -> _Function:
     The cache notices changes to the kernel's own file only, so pass in whatever comes from
     another module.
     """
-    compiler = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-    return cast(_Function, compiler(function))
+    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the package's folder nor the user's can be written
+        _warn_of_no_cache()
+        return cast(_Function, numba.njit(**options)(function))
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    _log.warning("warning: every start compiles anew. Set NUMBA_CACHE_DIR to a writable folder.")

@@ -1,5 +1,6 @@
 """A radio on the emulated channel, reached over ZMQ."""
 
+import logging
 import secrets
 import time
 from contextlib import suppress
@@ -14,7 +15,10 @@ from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios.contract import Burst, EndOfStream
 
+_log = logging.getLogger(__name__)
+
 _RECEIVE_TIMEOUT_MS = 100
+_QUIET_WAIT_S = 5.0
 _LEAST_PATIENCE_S = 10.0  # the link's time-outs are air time, and a busy host may pause for longer
 _HELLO_INTERVAL_S = 0.25
 _QUEUED_MESSAGES = 128
@@ -39,7 +43,7 @@ class ZmqRadio:
         # Only time spent waiting counts, so that a node outlasts being suspended.
         self._unanswered_s = self._without_samples_s = 0.0
         self._hello_at = 0.0
-        self._waiting_for = ""
+        self._waiting_for = self._said_waiting_for = ""
         self._late = self._overflows = 0
 
     def _connect(self) -> zmq.Socket:
@@ -130,7 +134,17 @@ class ZmqRadio:
                 f"the emulator has waited {patience_s:g} s for {self._waiting_for}. "
                 "Virtual time needs all three nodes: start the missing ones."
             )
+        self._explain_the_wait()
         if now - self._hello_at > _HELLO_INTERVAL_S:
             self._hello_at = now
             with suppress(zmq.Again):
                 self._receiving.send(self._hello.pack(), zmq.NOBLOCK)
+
+    def _explain_the_wait(self) -> None:
+        if self._without_samples_s < _QUIET_WAIT_S:
+            return
+        is_alone = self._unanswered_s >= _QUIET_WAIT_S
+        missing = f"the emulator at {self._address}" if is_alone else self._waiting_for
+        if missing not in ("", self._name, self._said_waiting_for):
+            self._said_waiting_for = missing
+            _log.info("%s: waiting for %s", self._name, missing)

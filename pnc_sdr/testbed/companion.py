@@ -3,6 +3,7 @@
 import logging
 import os
 import shlex
+import signal
 import sys
 import tempfile
 from pathlib import Path
@@ -45,6 +46,7 @@ def open_flowgraphs(files: list[Path]) -> None:
         os.environ["GRC_BLOCKS_PATH"] = os.pathsep.join(filter(None, search_path))
     sys.argv = ["gnuradio-companion", *(str(_editable(path)) for path in paths)]
     logging.getLogger("gnuradio.grc").propagate = False  # it has a handler of its own
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # GTK's loop would not run Python's handler
     main()
 
 

@@ -39,7 +39,7 @@ def exchange(
     """Send the files, which arrive under their own names in `out`/n3 and `out`/n1.
 
     Gives the report that `pnc-sdr exchange --json` prints. A JobFailed carries it as `figures`.
-    With `keep_traces`, it also holds the relay's last constellation and the alignment over time.
+    With `keep_traces`, it also holds a typical constellation and the alignment over time.
     `record` is a folder for each node's SigMF recording. `interference` is added at the relay.
     `mapping` replaces Table I there.
     """
@@ -88,7 +88,14 @@ def exchange(
         return report
     unfinished = "its recording was saved" if report["complete"] else "the files had arrived"
     error = family.first_error or JobFailed(f"a node was stopped before {unfinished}.")
-    raise JobFailed(str(error), report) if isinstance(error, JobFailed) else error
+    if not isinstance(error, JobFailed):
+        raise error
+    arrived = [
+        f" {path} has arrived, and must be moved before another run."
+        for path in received.values()
+        if path.exists()
+    ]
+    raise JobFailed("".join([str(error), *arrived]), report)
 
 
 def _recording_files(folder: Path) -> list[Path]:

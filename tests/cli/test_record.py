@@ -22,6 +22,7 @@ from tests.support import (
     cli,
     cli_json,
     free_port,
+    is_filling,
     shared_data,
     wait_until,
 )
@@ -86,13 +87,6 @@ def test_a_lone_relay_records_the_emulators_interference_until_ctrl_c(start, tmp
     assert sorted(path.name for path in folder.iterdir()) == ["n2.sigmf-data", "n2.sigmf-meta"]
     samples = sigmffile.fromfile(str(folder / "n2")).read_samples(0, 4000)
     assert np.argmax(np.abs(np.fft.fft(samples))) == 500
-
-
-def is_filling(path):
-    try:
-        return path.stat().st_size > 0
-    except FileNotFoundError:
-        return False
 
 
 def test_an_earlier_recording_stops_the_exchange_before_it_starts(files, tmp_path):

@@ -51,7 +51,7 @@ def test_the_tutorial(tmp_path):
             assert result.returncode == 0, text + result.stderr
             printed.append(result.stdout)
         elif language == "text":
-            assert rates(printed[-1]) == pytest.approx(rates(text), rel=0.3)
+            assert rates(printed[-1]) == pytest.approx(rates(text), rel=0.1)
         else:
             set_fields(step[0], tmp_path)
     _, live, _, companion = printed

@@ -18,7 +18,7 @@ from pnc_sdr.emulator.server import Emulator
 from pnc_sdr.emulator.wire import Kind, MalformedMessage, Message
 from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.radios.emulated import ZmqRadio
-from tests.support import HANG_S, free_port
+from tests.support import HANG_S, free_port, wait_until
 
 indices = st.integers(-wire.MAX_SAMPLE_INDEX, wire.MAX_SAMPLE_INDEX)
 messages = st.builds(
@@ -134,6 +134,16 @@ def test_a_node_that_was_suspended_does_not_blame_the_emulator(monkeypatch):
         monkeypatch.setattr("pnc_sdr.radios.emulated.time", an_hour_later)
         assert [radio.receive() for _ in range(3)] == [None] * 3
         radio.close(False)
+
+
+def test_a_waiting_node_says_for_whom_and_says_it_once(monkeypatch, caplog):
+    monkeypatch.setattr("pnc_sdr.radios.emulated._QUIET_WAIT_S", 0.5)
+    with serving() as emulator, caplog.at_level("INFO"):
+        radio = ZmqRadio(emulator.config, "n1")
+        wait_until(lambda: radio.receive() or "n2 and n3" in caplog.text)
+        assert [radio.receive() for _ in range(3)] == [None] * 3
+        radio.close(False)
+    assert caplog.messages.count("n1: waiting for n2 and n3") == 1
 
 
 def test_a_missing_emulator_is_named(monkeypatch):

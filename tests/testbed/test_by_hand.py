@@ -1,6 +1,7 @@
 """Nodes and the emulator as separate commands: any order, and killed in mid-transfer."""
 
 import json
+from contextlib import suppress
 
 import pytest
 
@@ -29,7 +30,9 @@ def test_any_order_and_each_part_restarted(files, start, tmp_path):
     running = {name: start(*line, "--config", config, "--json") for name, line in commands.items()}
 
     def received_at_n3():
-        return max((path.stat().st_size for path in out.glob("n3/.partial*")), default=0)
+        with suppress(FileNotFoundError):  # a starting node tries the folder with a passing file
+            return max((path.stat().st_size for path in out.glob("n3/.partial*")), default=0)
+        return 0
 
     for name, after_bytes in [("n2", 8000), ("emulator", 24_000), ("n1", 48_000)]:
         wait_until(lambda goal=after_bytes: received_at_n3() >= goal)
@@ -42,6 +45,7 @@ def test_any_order_and_each_part_restarted(files, start, tmp_path):
     outputs = {name: process.communicate(timeout=HANG_S) for name, process in running.items()}
     assert [process.returncode for process in running.values()] == [0] * 4, outputs
     assert_crossed(a, b, out)
+    assert not list(out.glob("*/.partial*"))
     assert outputs["n3"][1].count("the other end has restarted") == 1
     assert all(json.loads(outputs[name][0])["complete"] for name in ("n1", "n2", "n3"))
 
@@ -56,3 +60,7 @@ def test_any_order_and_each_part_restarted(files, start, tmp_path):
 )
 def test_a_node_refuses_what_it_cannot_do(arguments, words):
     assert_refused(cli("node", *arguments), 2, words)
+
+
+def test_a_node_says_that_the_channel_is_not_its_own():
+    assert "the emulator makes the channel" in cli("node", "n1", "--snr", 0).stderr

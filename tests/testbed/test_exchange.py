@@ -5,8 +5,11 @@ import os
 import signal
 import sys
 
+import numpy as np
 import pytest
 
+from pnc_sdr.config_file import load_config
+from pnc_sdr.testbed.exchange import exchange
 from tests.support import (
     HANG_S,
     assert_crossed,
@@ -14,6 +17,7 @@ from tests.support import (
     cli,
     cli_json,
     file_simulation,
+    is_filling,
     random_file,
     report_of,
     wait_until,
@@ -68,6 +72,16 @@ def test_a_dead_link_exits_1_with_its_stage(files, tmp_path):
     assert not [path for path in out.rglob("*") if path.is_file()]
 
 
+def test_a_failure_names_the_file_that_did_arrive(files, tmp_path):
+    a, b, out = files
+    random_file(a, 200_000)
+    fade = '{kind = "fade", at_s = 2.5, duration_s = 99, level_db = -99}'
+    (tmp_path / "c.toml").write_text(f"link.timeout_s = 2\nchannel.faults = [{fade}]")
+    result = cli("exchange", a, b, "--out", out, "--config", tmp_path / "c.toml")
+    assert_refused(result, 1, f"{out / 'n1' / 'b'} has arrived")
+    assert "n3/a" not in result.stderr
+
+
 def test_bad_input_is_refused_before_anything_starts(files):
     a, b, out = files
     assert_refused(cli("exchange", a, out / "none", "--out", out), 2, "cannot read", "none")
@@ -86,7 +100,7 @@ def test_a_signal_ends_every_process_and_leaves_no_part_file(files, start, numbe
     random_file(a, 5_000_000)
     random_file(b, 5_000_000)
     process = start("exchange", a, b, "--out", out, start_new_session=True)
-    wait_until(lambda: sum(path.stat().st_size > 0 for path in out.glob("*/.partial*")) == 2)
+    wait_until(lambda: sum(map(is_filling, out.glob("*/.partial*"))) == 2)
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
     # The children hold the pipes open, so this returns only when they are all gone.
     assert "Traceback" not in process.communicate(timeout=HANG_S)[1]
@@ -133,3 +147,13 @@ def test_the_demo_draws_its_picture_and_keeps_an_earlier_one(tmp_path):
     assert report["complete"] and report["goodput_bps"] > 600e3
     assert (tmp_path / "pnc-demo.png").read_text() == "earlier"
     assert (tmp_path / report["picture"]).read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("align", [False, True])
+def test_the_kept_constellation_is_a_typical_one(files, align):
+    """Equal arrivals that are x apart put sin(x) on the Q axis, and the median x is 90° or 0."""
+    a, b, out = files
+    random_file(a, 20_000)
+    report = exchange(a, b, out, load_config(align=align, snr_db=25), keep_traces=True)
+    quadrature = report["nodes"]["n2"]["constellation"][1::2]
+    assert np.std(quadrature) == pytest.approx(0 if align else 1, abs=0.2)

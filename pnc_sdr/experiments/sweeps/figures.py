@@ -73,7 +73,7 @@ def draw(rows: Sequence[Row], about: Mapping[str, Any], column: str) -> Figure:
         plot.set_xticks(range(len(names)), names)
         plot.set_xlim(-0.5, len(names) - 0.5)
     elif across == "snr_db":
-        for curve, colour in references:
+        for curve, colour in reversed(references):  # where curves share theory, the first wins
             notes |= _draw_theory(plot, curve, column, colour)
     plot.grid(alpha=0.3, linewidth=0.6)
     plot.set_title(_plain(textwrap.fill(labels.caption(rows[0], about), 70)), fontsize=9)
