@@ -219,7 +219,9 @@ class Channel:
         radio = self.radios[name]
         heard = impairments.noise(radio.noise, count, _NOISE_RMS_AT_0_DB / amplitude(self.snr_db))
         if arrivals := self._on_the_air(name, first, count):
-            air = np.add(arrivals[0], sum(arrivals[1:]), dtype=np.complex64)
+            air = arrivals[0].astype(np.complex64)  # a copy, since the meter keeps the arrivals
+            for arrival in arrivals[1:]:
+                air += arrival
             for burst in radio.bursts:  # half duplex
                 begins = math.ceil(burst.start) - first
                 air[max(0, begins) : max(0, begins + burst.length)] = 0

@@ -24,10 +24,19 @@ def interpolator() -> _Reals:
 
 def noise(generator: np.random.Generator, count: int, rms: float) -> Samples:
     """Complex white Gaussian noise. Box and Muller's way is twice as fast as numpy's normals."""
-    radius, angle = generator.random((2, count), np.float32)
-    np.log(1 - radius, out=radius)
-    angle *= np.float32(2 * np.pi)
-    return _from_polar(radius, np.cos(angle), np.sin(angle), np.float32(-(rms**2)))
+    shares, angles = _uniforms(generator.bit_generator.random_raw(count).view(np.uint32))
+    return _from_polar(np.log(shares), np.cos(angles), np.sin(angles), np.float32(-(rms**2)))
+
+
+@kernel
+def _uniforms(words: NDArray[np.uint32]) -> _Reals:
+    """A row in (0, 1] and a row in [0, 2 pi), from the top 24 bits of each word."""
+    count, step = len(words) // 2, np.float32(2.0**-24)
+    rows = np.empty((2, count), np.float32)
+    for i in range(count):
+        rows[0, i] = np.float32(1) - np.float32(words[i] >> 8) * step
+        rows[1, i] = np.float32(words[count + i] >> 8) * step * np.float32(2 * np.pi)
+    return rows
 
 
 @kernel

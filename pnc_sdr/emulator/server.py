@@ -15,7 +15,9 @@ from pnc_sdr.emulator.session import Session
 from pnc_sdr.emulator.zmq_ports import ZmqListener
 
 _LONGEST_WAIT_S = 0.1
+_USUAL_ANSWER_S = 0.005
 _MESSAGES_BETWEEN_STEPS = 64
+_STEPS_BETWEEN_MESSAGES = 8
 _LONGEST_FAREWELL_S = 30.0
 
 
@@ -54,14 +56,11 @@ class Emulator:
         while not session.is_over:
             if should_stop():
                 return session.figures()
-            wait_s = min(session.seconds_to_next_step(), _LONGEST_WAIT_S)
-            if wait_s > 0 and session.is_virtual:
-                for port in session.ports.values():
-                    port.flush()
-            self._serve(wait_s)
-            if session.seconds_to_next_step() <= 0:
-                session.step()
-                self._iiod.follow_time()
+            if session.is_virtual:
+                self._run_virtual_time()
+            else:
+                self._serve(min(session.seconds_to_next_step(), _LONGEST_WAIT_S))
+                self._step_if_due()
         for port in session.ports.values():
             port.end()
         self._see_plutos_off(should_stop)
@@ -71,6 +70,24 @@ class Emulator:
         self._iiod.close()
         self._listener.close()
 
+    def _step_if_due(self) -> bool:
+        if is_due := not self.session.is_over and self.session.seconds_to_next_step() <= 0:
+            self.session.step()
+            self._iiod.follow_time()
+        return is_due
+
+    def _run_virtual_time(self) -> None:
+        """Go as far as the promises allow, then wait for new ones."""
+        for _ in range(_STEPS_BETWEEN_MESSAGES):
+            if not self._step_if_due():
+                break
+        if not self.session.waiting_for():
+            self._serve(0)
+        elif not self._serve(_USUAL_ANSWER_S):
+            for port in self.session.ports.values():  # for a node whose lead is not the config's
+                port.flush()
+            self._serve(_LONGEST_WAIT_S)
+
     def _see_plutos_off(self, should_stop: Callable[[], bool]) -> None:
         """A Pluto can tell its host that the session is over only when the host asks."""
         deadline = time.monotonic() + _LONGEST_FAREWELL_S
@@ -78,14 +95,16 @@ class Emulator:
         while self._iiod.is_streaming and time.monotonic() < deadline and not should_stop():
             self._iiod.serve(_LONGEST_WAIT_S)
 
-    def _serve(self, wait_s: float) -> None:
+    def _serve(self, wait_s: float) -> bool:
+        """Whether anything came."""
         timeout_ms = max(0, math.ceil(1000 * wait_s))
-        for _ in range(_MESSAGES_BETWEEN_STEPS):
+        for served in range(_MESSAGES_BETWEEN_STEPS):
             if not (ready := self._poller.poll(timeout_ms)):
-                return
+                return served > 0
             for source, _ in ready:
                 if source is self._listener.socket:
                     self._listener.serve(self.session)
                 else:
                     self._iiod.serve()
             timeout_ms = 0
+        return True

@@ -83,8 +83,8 @@ class Message:
         return self.body[:500].decode(errors="replace")
 
 
-def pack_samples(samples: Samples) -> bytes:
-    return samples.astype(_SAMPLE, copy=False).tobytes()
+def pack_samples(*pieces: Samples) -> bytes:
+    return b"".join([np.ascontiguousarray(piece, _SAMPLE).data for piece in pieces])
 
 
 def pack_tuning(link: LinkConfig) -> bytes:

@@ -14,20 +14,21 @@ from pnc_sdr.emulator import wire
 from pnc_sdr.emulator.session import Session
 from pnc_sdr.emulator.wire import Kind, MalformedMessage, Message
 from pnc_sdr.errors import BadInput
+from pnc_sdr.link.station import Station
 from pnc_sdr.phy.kernels import Samples
 
 _log = logging.getLogger(__name__)
 
 _QUEUED_MESSAGES = 128  # past this, a node that does not keep up loses samples, as on a radio
 # A node pays for each message. On the real clock, each step in one also delays its answer.
-_STEPS_PER_MESSAGE = {"virtual": 6, "real": 2}
+_MOST_STEPS_PER_MESSAGE = {"virtual": 12, "real": 2}
 _MOST_WARNINGS = 10
 _LARGEST_SAMPLE = 1e3
 
 
 class ZmqPort:
     def __init__(
-        self, name: str, run: int, clock: str, send: Callable[[bytes, Message], None]
+        self, name: str, run: int, config: Config, send: Callable[[bytes, Message], None]
     ) -> None:
         self.run = run
         self.identity = b""  # ZMQ's name for the node's connection, which a reconnect changes
@@ -35,10 +36,11 @@ class ZmqPort:
         self.quiet_until = 0.0
         self.has_left = False
         self._name = name
-        self._steps_per_message = _STEPS_PER_MESSAGE[clock]
+        self._most_steps = _MOST_STEPS_PER_MESSAGE[config.emulator.clock]
+        self._lead_samples = Station(config, name).lead_samples
         self._send = send
-        self._steps: list[bytes] = []
-        self._first_sample = self._next_sample = 0
+        self._steps: list[Samples] = []
+        self._first_sample = self._next_sample = self._sent_until = 0
 
     def reply(self, kind: Kind, first_sample: int = 0, body: bytes = b"") -> None:
         self._send(self.identity, Message(kind, self._name, self.session, first_sample, body=body))
@@ -48,15 +50,17 @@ class ZmqPort:
             self.flush()
         if not self._steps:
             self._first_sample = first_sample
-        self._steps.append(wire.pack_samples(samples))
+        self._steps.append(samples)
         self._next_sample = first_sample + len(samples)
-        if len(self._steps) == self._steps_per_message:
+        # With this much the node renews its promise, while the channel runs on to the old one.
+        needed = self.quiet_until - self._lead_samples
+        if self._sent_until < needed <= self._next_sample or len(self._steps) == self._most_steps:
             self.flush()
 
     def flush(self) -> None:
         if self._steps:
-            self.reply(Kind.SAMPLES, self._first_sample, b"".join(self._steps))
-            self._steps = []
+            self.reply(Kind.SAMPLES, self._first_sample, wire.pack_samples(*self._steps))
+            self._steps, self._sent_until = [], self._next_sample
 
     def end(self) -> None:
         self.flush()
@@ -66,7 +70,7 @@ class ZmqPort:
 class ZmqListener:
     def __init__(self, config: Config) -> None:
         self._tuning = wire.pack_tuning(config.link)
-        self._clock = config.emulator.clock
+        self._config = config
         self._warnings = 0
         self._context = zmq.Context()
         self.socket = self._context.socket(zmq.ROUTER)
@@ -125,7 +129,7 @@ class ZmqListener:
             )
         port = session.ports.get(hello.node)
         if not isinstance(port, ZmqPort) or port.run != hello.session:
-            port = ZmqPort(hello.node, hello.session, self._clock, self._send)
+            port = ZmqPort(hello.node, hello.session, self._config, self._send)
             session.attach(hello.node, port)
         port.identity = identity
         port.reply(Kind.WAITING, body=" and ".join(session.waiting_for()).encode())

@@ -16,8 +16,10 @@ from pnc_sdr.config_file import load_config, with_options
 from pnc_sdr.emulator import wire
 from pnc_sdr.emulator.server import Emulator
 from pnc_sdr.emulator.wire import Kind, MalformedMessage, Message
+from pnc_sdr.emulator.zmq_ports import ZmqPort
 from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.radios.emulated import ZmqRadio
+from tests.radios.bench import bench_config, drive, emulating, stream_of
 from tests.support import HANG_S, free_port, wait_until
 
 indices = st.integers(-wire.MAX_SAMPLE_INDEX, wire.MAX_SAMPLE_INDEX)
@@ -110,6 +112,22 @@ def test_pending_bursts_are_bounded():
             socket.send(Message(Kind.BURST, "n1", session, 10**9 + index, body=bytes(8)).pack())
         late = Message.unpack(socket.recv())
         assert (late.kind, late.first_sample) == (Kind.LATE, 10**9 + 256)
+
+
+def test_a_node_gets_its_samples_as_soon_as_they_let_it_renew_its_promise():
+    sent = []
+    port = ZmqPort("n1", 7, load_config(), lambda identity, message: sent.append(message))
+    port.quiet_until = 16_000 + 10_000  # its lead, after the last sample that it needs
+    for first_sample in range(0, 24_000, 4000):
+        port.deliver(first_sample, np.zeros(4000, np.complex64))
+    assert [(message.first_sample, len(message.samples)) for message in sent] == [(0, 12_000)]
+
+
+def test_virtual_time_goes_on_for_a_node_with_a_shorter_lead_than_the_configs():
+    with emulating(bench_config("emulator", n1={"lead_ms": 100})) as (emulator, _):
+        radio = ZmqRadio(emulator.config, "n1")
+        assert len(stream_of(drive(radio, 200_000, lead=9000))) >= 200_000
+        radio.close(False)
 
 
 def receive_until_it_fails(config):
