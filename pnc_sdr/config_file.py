@@ -44,6 +44,11 @@ def load_config(path: str | Path | None = None, **options: Any) -> Config:
     return with_options(config, **options)
 
 
+def as_config(given: Config | str | Path | None) -> Config:
+    """For an argument that is a Config, the path of one, or nothing for the defaults."""
+    return given if isinstance(given, Config) else load_config(given)
+
+
 def with_options(config: Config, **options: Any) -> Config:
     """A copy of `config` with changes. None leaves a key as it is.
 

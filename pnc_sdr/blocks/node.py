@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pnc_sdr.config import Config
-from pnc_sdr.config_file import load_config
+from pnc_sdr.config_file import as_config
 from pnc_sdr.errors import BadInput, JobFailed, PncError
 from pnc_sdr.link.station import Figures, Station
 from pnc_sdr.radios.contract import Radio
@@ -17,7 +17,7 @@ class Node:
     """Give one to every block of a node. `config` is a Config, a file, or empty for defaults."""
 
     def __init__(self, config: Config | str | Path, name: str) -> None:
-        self.config = config if isinstance(config, Config) else load_config(config)
+        self.config = as_config(config)
         self.name = name.lower()
         self.station = Station(self.config, self.name)
         self.stopping = threading.Event()

@@ -52,6 +52,6 @@ class RadioSink(MessageBlock):
         self._radio = node.radio
 
     def handle(self, tx: Transmission) -> None:
-        self._radio.transmit(Burst(tx.tx_time, tx.samples, tx.now, tx.quiet_until))
+        self._radio.transmit(Burst.of(tx))
         if tx.is_last:
             self.node.finish()

@@ -7,6 +7,7 @@ lost samples. Samples are complex floats with full scale at 1.
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from pnc_sdr.link.messages import Transmission
 from pnc_sdr.phy.kernels import Samples
 
 
@@ -20,6 +21,10 @@ class Burst:
     samples: Samples | None  # None: only `quiet_until` is news
     decided_at: int  # it depends on no later received sample
     quiet_until: int  # no later burst starts before this; virtual time runs on that promise
+
+    @classmethod
+    def of(cls, tx: Transmission) -> "Burst":
+        return cls(tx.tx_time, tx.samples, tx.now, tx.quiet_until)
 
 
 class Radio(Protocol):

@@ -14,6 +14,7 @@ from pnc_sdr.emulator.wire import Kind, MalformedMessage, Message
 from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios.contract import Burst, EndOfStream
+from pnc_sdr.radios.inbox import virtual_patience_s
 
 _log = logging.getLogger(__name__)
 
@@ -128,7 +129,7 @@ class ZmqRadio:
                 f"no answer from the emulator at {self._address} for {limit_s:g} s. "
                 "Start it with: pnc-sdr emulator --config FILE"
             )
-        patience_s = max(link.start_timeout_s, 60)
+        patience_s = virtual_patience_s(link)
         if self._waiting_for and self._without_samples_s > patience_s:
             raise JobFailed(
                 f"the emulator has waited {patience_s:g} s for {self._waiting_for}. "

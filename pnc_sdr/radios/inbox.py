@@ -1,10 +1,10 @@
-"""What the Pluto and USRP adapters share: the way from a driver's thread to `receive`."""
+"""Waiting for a radio's samples: how long, and the way from a driver's thread to `receive`."""
 
 import queue
 import threading
 from contextlib import suppress
 
-from pnc_sdr.config import Config
+from pnc_sdr.config import Config, LinkConfig
 from pnc_sdr.phy.kernels import Samples
 
 _WAIT_S = 0.1
@@ -17,10 +17,15 @@ def runs_in_virtual_time(config: Config, name: str) -> bool:
     return config.is_emulated(name) and config.emulator.clock == "virtual"
 
 
+def virtual_patience_s(link: LinkConfig) -> float:
+    """Virtual time stands still for the slowest node."""
+    return max(link.start_timeout_s, _LEAST_VIRTUAL_PATIENCE_S)
+
+
 def patience_s(config: Config, name: str) -> float:
-    """How long a silent radio is waited for. Virtual time stands still for the slowest node."""
+    """How long a silent radio is waited for."""
     if runs_in_virtual_time(config, name):
-        return max(config.link.start_timeout_s, _LEAST_VIRTUAL_PATIENCE_S)
+        return virtual_patience_s(config.link)
     return _HARDWARE_PATIENCE_S
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pnc_sdr.config import Config
-from pnc_sdr.config_file import load_config, with_options
+from pnc_sdr.config_file import as_config, with_options
 from pnc_sdr.errors import BadInput
 from pnc_sdr.link.chains import receive_stages
 from pnc_sdr.link.control import Control, describe_mode, mode_of
@@ -44,7 +44,7 @@ def station_for(
     recording: Recording, config: Config | str | Path | None = None, node: str | None = None
 ) -> Station:
     """What `config` sets wins, then the recording's metadata, then the defaults."""
-    config = config if isinstance(config, Config) else load_config(config)
+    config = as_config(config)
     ours = recording.metadata.ours
     recorded = ours.model_dump(include=set(LINK_KEYS), exclude_none=True)
     if recording.centre_hz and _is_a_carrier(recording.centre_hz):

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from pnc_sdr.config import END_NAMES, NODE_NAMES, Config
-from pnc_sdr.config_file import load_config, with_options
+from pnc_sdr.config_file import as_config, with_options
 from pnc_sdr.emulator.channel import Interference
 from pnc_sdr.emulator.server import Emulator
 from pnc_sdr.endpoints.file import FileEndpoint, sendable_size
@@ -44,7 +44,7 @@ def exchange(
     `mapping` replaces Table I there.
     """
     began = time.monotonic()
-    config = starting_together(config if isinstance(config, Config) else load_config(config))
+    config = starting_together(as_config(config))
     sent = {"n1": Path(from_n1), "n3": Path(from_n3)}
     received = {"n1": Path(out, "n1", sent["n3"].name), "n3": Path(out, "n3", sent["n1"].name)}
     total_bytes = sum(sendable_size(path) for path in sent.values())

@@ -106,7 +106,7 @@ def _listen(
             if not (received := radio.receive()):
                 continue
             for tx in chain.push(*received):
-                radio.transmit(Burst(tx.tx_time, tx.samples, tx.now, tx.quiet_until))
+                radio.transmit(Burst.of(tx))
             count += len(received[1])
             clipped += len(received[1]) * _clipped_share(received[1])
             if station.seconds(count - reported_at) >= _REPORT_INTERVAL_S:

@@ -18,7 +18,7 @@ def run_node(config, chain, stopping):
     while not stopping.is_set():
         if received := radio.receive():
             for tx in chain.push(*received):
-                radio.transmit(Burst(tx.tx_time, tx.samples, tx.now, tx.quiet_until))
+                radio.transmit(Burst.of(tx))
     radio.close(False)
 
 

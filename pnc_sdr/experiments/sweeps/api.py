@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pnc_sdr.config import Config
-from pnc_sdr.config_file import load_config
+from pnc_sdr.config_file import as_config
 from pnc_sdr.errors import BadInput
 from pnc_sdr.experiments import sweep_limits as limits
 from pnc_sdr.experiments.sweeps.dispatch import measure_points
@@ -56,7 +56,7 @@ def sweep(
         workers = whole_number("workers", workers, 1, limits.MAX_WORKERS)
         if scheduler is not None:
             raise BadInput("a scheduler brings its own workers. Give workers or scheduler.")
-    config = config if isinstance(config, Config) else load_config(config)
+    config = as_config(config)
     plan = Plan(config, settings, named_mappings(mapping), frames, runs, errors)
     description = plan.describe()
     folder = None if out is None else SweepFolder(Path(out), description)
