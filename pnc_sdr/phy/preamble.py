@@ -282,15 +282,18 @@ def _best_shift(profiles: Samples, thresholds: Floats) -> tuple[int, Floats, Ind
 
 @kernel
 def _first_sample(samples: Samples, template: Samples, lag: int) -> tuple[int, float]:
-    """Return the start that correlates best with `template`, and that correlation's magnitude.
+    """Return the start that correlates best with `template`, and how well.
 
-    An end's training repeats every 64 samples, so `lag` gives the start only modulo 64.
+    An end's training repeats every 64 samples, so `lag` gives the start only modulo 64. Each
+    correlation is divided by its window's energy, or the end of the node's own, far stronger burst
+    could win.
     """
     best, best_match = 0, -1.0
     for candidate in range((SEARCH_SAMPLES + lag) % 64, 2 * SEARCH_SAMPLES, 64):
-        window, total = samples[candidate:], np.complex64(0)
+        window, total, energy = samples[candidate:], np.complex64(0), np.float32(1e-30)
         for i in range(len(template)):
             total += window[i] * np.conj(template[i])
-        if abs(total) > best_match:
-            best, best_match = candidate, float(abs(total))
+            energy += power_of(window[i])
+        if power_of(total) / energy > best_match:
+            best, best_match = candidate, float(power_of(total) / energy)
     return best, best_match

@@ -76,3 +76,13 @@ def test_a_search_that_rests_in_step_follows_a_jump_of_the_bursts(chunk):
     chunks = np.split(stream, range(chunk, len(stream), chunk))
     found = [burst.start for samples in chunks for burst in finder.push(samples)]
     assert found == starts[:3] + starts[4:]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_tail_of_the_nodes_own_burst_is_not_taken_for_a_preambles_start(seed):
+    generator = np.random.default_rng(seed)
+    start = 300 + LENGTH + 160
+    stream = stream_with(generator, [(start, N1)], 15)
+    stream[300 : 300 + LENGTH] += 60 * random_burst(generator, RELAY)
+    [burst] = find(stream, BOTH_ENDS)
+    assert abs(burst.start - start) <= 1
