@@ -34,7 +34,8 @@ class ChannelEstimator(Stage):
         symbols = frame.symbols(rx.senders)
         where = layout(symbols)
         spectra = ofdm.spectra_of(rx.samples, symbols, rx.frequency)
-        spectra, added_noise = rejection.reject(rx.samples, spectra, rx.frequency)
+        is_coded = frame.fec != "none"
+        spectra, added_noise = rejection.reject(rx.samples, spectra, rx.frequency, is_coded)
         grid = ofdm.grid_of(spectra, self.station.stretch(rx.frequency))
         is_analog = rx.senders == RELAY and not self.station.scheme.relay_decodes
         hidden_share = _DISTANT_TRAINING_SHARE * self.station.is_chain

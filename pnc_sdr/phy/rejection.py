@@ -26,9 +26,12 @@ from pnc_sdr.phy.kernels import Floats, Samples, kernel, power_of
 from pnc_sdr.phy.waveform import FFT_SIZE, PREAMBLE_SAMPLES, SUBCARRIERS, TRAINING_ROWS
 
 _TAPER_SAMPLES = 256  # chosen: keeps a tone's line narrow, and still sees the first training row
-# The power in a clean burst's bins is exponentially distributed, and exceeds this ratio in one
-# burst of 80,000. Most tones exceed it from 23 dB under the burst's power.
+# Most tones exceed this ratio from 23 dB under the burst's power. So does a run of equal symbols on
+# one subcarrier, in one BPSK burst of 1000, which a code makes up for.
 _LINE_RATIO = 20.0
+# Without a code, that frame would be lost however often it was sent. Random data does not reach
+# this ratio, and a tone under it is no stronger than a cell.
+_UNCODED_LINE_RATIO = 50.0
 _WIDE_RATIO = 10.0  # over the band's median. Chosen: multipath seldom peaks so high
 # For `_is_suspect`. About one clean burst in 50 exceeds its limit for a spectral line.
 _SCREEN_ROWS, _SCREEN_LINE_RATIO, _SCREEN_WIDE_RATIO = 64, 12.0, 4.0
@@ -38,7 +41,9 @@ _EMPTY_RANK = FFT_SIZE - 12  # among the 40 empty bins, even if most of those ar
 _LEAST_EMPTY_SHARE = 0.01  # of the band's level. Chosen: a late or offset burst leaks about this
 
 
-def reject(burst: Samples, spectra: Samples, frequency: float) -> tuple[Samples, Floats | None]:
+def reject(
+    burst: Samples, spectra: Samples, frequency: float, is_coded: bool = True
+) -> tuple[Samples, Floats | None]:
     """Return `spectra` without the interference, and the extra noise on each subcarrier.
 
     If no interferer is detected, this returns the spectra unchanged, and None.
@@ -48,9 +53,10 @@ def reject(burst: Samples, spectra: Samples, frequency: float) -> tuple[Samples,
     taper = _taper(len(burst))
     size = FFT_SIZE * scipy.fft.next_fast_len(-(-len(burst) // FFT_SIZE), real=True)
     spectrum = scipy.fft.fft(_tapered(burst, taper, size), overwrite_x=True)
-    excess, band_level, empty_level = _excess(spectrum, np.zeros(FFT_SIZE))
+    line_ratio = _LINE_RATIO if is_coded else _UNCODED_LINE_RATIO
+    excess, band_level, empty_level = _excess(spectrum, np.zeros(FFT_SIZE), line_ratio)
     if len(excess):
-        excess, _, _ = _excess(spectrum, _trained_levels(burst, frequency))
+        excess, _, _ = _excess(spectrum, _trained_levels(burst, frequency), line_ratio)
     if not len(excess):
         return spectra, None
     lags = np.arange(FFT_SIZE)
@@ -132,7 +138,9 @@ def _tapered(burst: Samples, taper: NDArray[np.float32], size: int) -> Samples:
 
 
 @kernel
-def _excess(spectrum: Samples, trained_levels: Floats) -> tuple[Floats, float, float]:
+def _excess(
+    spectrum: Samples, trained_levels: Floats, line_ratio: float
+) -> tuple[Floats, float, float]:
     """Return the interference's spectrum (empty if none), and the in- and out-of-band levels."""
     slices = len(trained_levels)
     width = len(spectrum) // slices  # a slice is as wide as a subcarrier
@@ -158,7 +166,7 @@ def _excess(spectrum: Samples, trained_levels: Floats) -> tuple[Floats, float, f
     standing_out = 0
     for index in range(slices):
         beside = max(level, means[index - 2], means[(index + 2) % slices])
-        limit = _SKIRT_RATIO * level if is_covered[index] else _LINE_RATIO * beside
+        limit = _SKIRT_RATIO * level if is_covered[index] else line_ratio * beside
         part = powers[index * width :]
         for k in range(width):
             standing_out += part[k] > limit

@@ -7,7 +7,16 @@ from hypothesis import strategies as st
 
 from pnc_sdr.phy import cell_noise, ofdm, rejection
 from pnc_sdr.phy.excision import MARGIN_SAMPLES, PIECE_SAMPLES, excise
-from pnc_sdr.phy.waveform import BOTH_ENDS, N1, N3, NOMINAL_RMS, RELAY, SUBCARRIERS, layout
+from pnc_sdr.phy.waveform import (
+    BOTH_ENDS,
+    N1,
+    N3,
+    NOMINAL_RMS,
+    RELAY,
+    SUBCARRIERS,
+    build_grid,
+    layout,
+)
 from tests.phy.bursts import LENGTH, SYMBOLS, noise, random_burst, random_grid
 from tests.phy.test_sync import find, stream_with
 
@@ -138,3 +147,14 @@ def test_a_wild_sample_does_not_cost_the_next_burst(value):
     stream[1000] = value
     with np.errstate(all="ignore"):
         assert [burst.start for burst in find(stream)] == [5000]
+
+
+def test_without_a_code_a_run_of_equal_symbols_is_not_erased_as_a_tone():
+    """Such a frame would be lost at every attempt. One BPSK frame in 1000 has 48 of 60 alike."""
+    cells = np.random.default_rng(0).choice(np.complex64([-1, 1]), len(DATA))
+    on_one_subcarrier = np.flatnonzero(DATA % len(SUBCARRIERS) == list(SUBCARRIERS).index(8))
+    cells[on_one_subcarrier] = np.where(np.arange(len(on_one_subcarrier)) % 7, 1, -1)
+    burst = ofdm.modulate(build_grid(N1, cells))
+    spectra = ofdm.spectra_of(burst, SYMBOLS)
+    assert rejection.reject(burst, spectra, 0.0)[1] is not None
+    assert rejection.reject(burst, spectra, 0.0, is_coded=False)[1] is None
