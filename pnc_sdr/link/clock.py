@@ -26,7 +26,9 @@ class RelayClock:
     moving path is never mistaken for a drifting clock.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, most_stretch_step: float) -> None:
+        """A step over `most_stretch_step` is a retuned carrier, which leaves the clock alone."""
+        self._most_stretch_step = most_stretch_step
         self.stretch = self.path_samples = 0.0
         self._relay_time = self._local_time = self._stretch_correction = 0.0
         self._path_averaging = Averaging(_PATH_GAIN)
@@ -67,6 +69,8 @@ class RelayClock:
             on_line += error
         else:
             self.path_samples += weight * error
+            if abs(stretch + self._stretch_correction - self.stretch) > self._most_stretch_step:
+                self._stretch_correction = self.stretch - stretch
         self._relay_time, self._local_time = relay_time, on_line
         self.stretch = stretch + self._stretch_correction
         return has_jumped

@@ -12,6 +12,7 @@ from pnc_sdr.link.station import Station
 RANGED_WITHIN_SAMPLES = 4.0
 _PROBES_TO_BE_RANGED = 2
 _CYCLES_TO_LOSE_A_FOLLOWER = 16
+_RETUNING_FREQUENCY = 1e-4  # in cycles per sample. Chosen: far more than a beacon's error
 
 
 class Follower:
@@ -20,7 +21,7 @@ class Follower:
     def __init__(self, station: Station, cycles_to_coast: int) -> None:
         """Without a beacon for longer than `cycles_to_coast`, a node stops transmitting."""
         self._station, self._coast_samples = station, cycles_to_coast * station.cycle_samples
-        self.clock = RelayClock()
+        self.clock = RelayClock(abs(station.stretch(_RETUNING_FREQUENCY)))
         self.beacon_at = self.report_at = self.busy_until = -math.inf
         self.has_been_ready = self._doubts_a_jump = False
 

@@ -28,6 +28,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pnc_sdr.phy.kalman import JUMP_SIGMAS, add_path_noise, correct, mix, motion_over, wrapped
 from pnc_sdr.phy.kernels import Floats, kernel
 
 Complexes = NDArray[np.complex128]
@@ -36,8 +37,9 @@ Complexes = NDArray[np.complex128]
 PHASE, SPEED, CHAINS, REAL, IMAGINARY, STATES = 0, 1, 2, 3, 6, 9
 # A model holds Ω in rad/s, and the noise densities of θ in rad²/s and of ω in rad²/s³.
 DOPPLER, PHASE_WALK, FREQUENCY_WALK = range(3)
-# Indices into `Filters.running`. Powers are means over the subcarriers.
-TIME_S, POWER, REMAINDER_POWER, BEACONS = range(4)
+# Indices into `Filters.running`. Powers are means over the subcarriers. STEPS counts the beacons
+# in a row whose phase was far from the prediction.
+TIME_S, POWER, REMAINDER_POWER, BEACONS, STEPS = range(5)
 
 # The path noise's density is this times Ω⁵ times the power. The misfit to Jakes's spectrum would
 # give 0.2. Less predicts better, since a path has no power above its maximum Doppler shift.
@@ -50,8 +52,6 @@ _REMAINDER_UNKNOWNS = 6  # the estimator fits 0 to 25 of them, depending on the 
 _TRAINING_FLOOR, _PHASE_FLOOR_RAD2 = 8e-5, 3e-4
 _DIRECTION_GAIN = 0.05  # chosen: 20 beacons are averaged, which leaves 1/39 of their noise
 _POWER_GAIN = 0.01  # chosen: two seconds, so several fades
-_JUMP_SIGMAS = 6.0  # chosen: a larger error is a real step, so the filter follows the measurement
-_WORST_SURPRISE = 12.0  # in nats. Chosen: a single step must not decide between models
 
 
 class Filters(NamedTuple):
@@ -98,21 +98,39 @@ def loosen(covariance: Floats, doppler: float, power: float) -> None:
 
 @kernel
 def hear_beacon(
-    f: Filters, times_s: Floats, turns_rad: Floats, response: Complexes, noise: float
+    f: Filters,
+    times_s: Floats,
+    turns_rad: Floats,
+    response: Complexes,
+    noise: float,
+    speed: float,
+    least_jump: float,
 ) -> None:
     """Update the filters with a beacon.
 
     `response` is from the training, at `times_s[0]`. `turns_rad` is the phase change since then, at
-    each of the times.
+    each of the times. `speed` is the beacon's own estimate of ω, which is used only after a step in
+    frequency. A difference of `least_jump` from the filter's is such a step.
     """
-    f.running[BEACONS] += 1
     power = _inner(response, response).real
+    # A path's phase changes fast in a fade. That must not count as a step in frequency.
+    depth = max(1.0, math.sqrt(f.running[POWER] / power))
+    allowed = (least_jump + 3 * f.models[0, DOPPLER]) * depth
+    f.running[BEACONS] += 1
     f.running[POWER] += max(_POWER_GAIN, 1 / f.running[BEACONS]) * (power - f.running[POWER])
     _advance(f, times_s[0])
     _turn_direction(f, response)
     seen = _inner(f.direction, response)
+    variance = noise / (2 * _TRAINING_CELLS) + _TRAINING_FLOOR * power
+    has_stepped = _share_of_phase(f.states[0], f.covariances[0], seen, variance) == 1
+    f.running[STEPS] = has_stepped * (f.running[STEPS] + 1)
+    # A small step in frequency shows as a step in phase at every beacon.
+    if abs(speed - f.states[0, SPEED]) > allowed or f.running[STEPS] > 1:
+        for i in range(len(f.models)):
+            f.states[i, SPEED] = speed
+            f.covariances[i, SPEED, SPEED] += allowed**2 / 16
+            f.covariances[i, PHASE, PHASE] += math.pi**2
     for i in range(len(f.models)):
-        variance = noise / (2 * _TRAINING_CELLS) + _TRAINING_FLOOR * power
         f.scores[i] += _measure_gain(f.states[i], f.covariances[i], seen, variance)
     _measure_remainder(f, response, seen, noise * _REMAINDER_UNKNOWNS / _TRAINING_CELLS)
     for n in range(1, len(times_s)):
@@ -147,7 +165,7 @@ def hear_report(
 def predict(f: Filters, time_s: float) -> tuple[Complexes, complex, float]:
     """Return the first filter's prediction of G, g and θ - c, which an uplink must cancel."""
     state, step_s = f.states[0], time_s - f.running[TIME_S]
-    motion = _motion(f.models[0, DOPPLER], step_s)[0]
+    motion = motion_over(f.models[0, DOPPLER], step_s)[0]
     g = motion[0] * _gain(state, 0) + motion[1] * _gain(state, 1) + motion[2] * _gain(state, 2)
     rest = motion[0] * f.remainder[0] + motion[1] * f.remainder[1] + motion[2] * f.remainder[2]
     return g * f.direction + rest, g, state[PHASE] + state[SPEED] * step_s - state[CHAINS]
@@ -167,38 +185,10 @@ def _inner(first: Complexes, second: Complexes) -> complex:
 
 
 @kernel
-def _motion(doppler: float, step_s: float) -> Floats:
-    """Return the transition matrix of (G, G', G'') over `step_s`."""
-    sine, cosine = math.sin(doppler * step_s), math.cos(doppler * step_s)
-    bend = 2 * (math.sin(doppler * step_s / 2) / doppler) ** 2
-    return np.array(
-        ((1.0, sine / doppler, bend), (0.0, cosine, sine / doppler), (0.0, -doppler * sine, cosine))
-    )
-
-
-@kernel
-def _mix(values: NDArray, first: int, motion: Floats) -> None:
-    """Apply `motion` to three neighbouring values."""
-    a, b, c = values[first], values[first + 1], values[first + 2]
-    for row in range(3):
-        values[first + row] = motion[row, 0] * a + motion[row, 1] * b + motion[row, 2] * c
-
-
-@kernel
-def _add_path_noise(covariance: Floats, first: int, density: float, step_s: float) -> None:
-    """Add the covariance of white noise on the third derivative, integrated over `step_s`."""
-    spread = (step_s**2 / 2, step_s, 1.0)
-    for row in range(3):
-        for column in range(3):
-            moved = spread[row] * spread[column] * step_s / (5 - row - column)
-            covariance[first + row, first + column] += density * moved
-
-
-@kernel
 def _move(state: Floats, motion: Floats, step_s: float) -> None:
     state[PHASE] += step_s * state[SPEED]
-    _mix(state, REAL, motion)
-    _mix(state, IMAGINARY, motion)
+    mix(state, REAL, motion)
+    mix(state, IMAGINARY, motion)
 
 
 @kernel
@@ -207,7 +197,7 @@ def _advance(f: Filters, time_s: float) -> None:
     f.running[TIME_S] += step_s
     for i in range(len(f.models)):
         doppler, covariance = f.models[i, DOPPLER], f.covariances[i]
-        motion = _motion(doppler, step_s)
+        motion = motion_over(doppler, step_s)
         _move(f.states[i], motion, step_s)
         for n in range(STATES):
             _move(covariance[n], motion, step_s)
@@ -219,16 +209,16 @@ def _advance(f: Filters, time_s: float) -> None:
         covariance[SPEED, PHASE] += walk * step_s / 2
         covariance[SPEED, SPEED] += walk
         density = _PATH_NOISE * doppler**5
-        _add_path_noise(covariance, REAL, density * f.running[POWER] / 2, step_s)
-        _add_path_noise(covariance, IMAGINARY, density * f.running[POWER] / 2, step_s)
+        add_path_noise(covariance, REAL, density * f.running[POWER] / 2, step_s)
+        add_path_noise(covariance, IMAGINARY, density * f.running[POWER] / 2, step_s)
         if i == 0:
             for k in range(len(f.direction)):
-                _mix(f.remainder[:, k], 0, motion)
+                mix(f.remainder[:, k], 0, motion)
             for n in range(3):
-                _mix(f.remainder_covariance[n], 0, motion)
+                mix(f.remainder_covariance[n], 0, motion)
             for n in range(3):
-                _mix(f.remainder_covariance[:, n], 0, motion)
-            _add_path_noise(f.remainder_covariance, 0, density * f.running[REMAINDER_POWER], step_s)
+                mix(f.remainder_covariance[:, n], 0, motion)
+            add_path_noise(f.remainder_covariance, 0, density * f.running[REMAINDER_POWER], step_s)
 
 
 @kernel
@@ -261,7 +251,7 @@ def _measure_remainder(f: Filters, response: Complexes, seen: complex, noise: fl
     # Even in a still room, the mean keeps moving: the sample clocks drift.
     covariance[0, 0] += _DIRECTION_GAIN**2 * noise
     surprise = _inner(error, error).real
-    if surprise > _JUMP_SIGMAS**2 * (covariance[0, 0] + noise):
+    if surprise > JUMP_SIGMAS**2 * (covariance[0, 0] + noise):
         covariance[0, 0] += surprise
     cross, total = covariance[0].copy(), covariance[0, 0] + noise
     for row in range(3):
@@ -272,24 +262,32 @@ def _measure_remainder(f: Filters, response: Complexes, seen: complex, noise: fl
 
 
 @kernel
+def _share_of_phase(state: Floats, covariance: Floats, seen: complex, variance: float) -> float:
+    """Return how much of the error in the angle of `seen` is θ's, not g's. In a step it is 1."""
+    g = _gain(state, 0) + 1e-15
+    angle = wrapped(cmath.phase(seen / g) - state[PHASE])
+    of_phase = covariance[PHASE, PHASE] * abs(g) ** 2
+    of_path = (covariance[REAL, REAL] + covariance[IMAGINARY, IMAGINARY]) / 2 + variance
+    has_stepped = abs(seen * g) * angle**2 > JUMP_SIGMAS**2 * (of_phase + of_path)
+    return 1.0 if has_stepped else of_phase / (of_phase + of_path)
+
+
+@kernel
 def _measure_gain(state: Floats, covariance: Floats, seen: complex, variance: float) -> float:
     """Update with seen = g exp(j θ), first along g, then across it. Return the log-likelihood."""
     g = _gain(state, 0) + 1e-15
-    unit, angle = g / abs(g), _wrap(cmath.phase(seen / g) - state[PHASE])
+    unit, angle = g / abs(g), wrapped(cmath.phase(seen / g) - state[PHASE])
     # After a gap θ may be far off. Linearise about its likely share of the angle.
-    of_phase = covariance[PHASE, PHASE] * abs(g) ** 2
-    of_path = (covariance[REAL, REAL] + covariance[IMAGINARY, IMAGINARY]) / 2 + variance
-    has_stepped = abs(seen * g) * angle**2 > _JUMP_SIGMAS**2 * (of_phase + of_path)
-    share = angle * (1.0 if has_stepped else of_phase / (of_phase + of_path))
+    share = angle * _share_of_phase(state, covariance, seen, variance)
     error = cmath.rect(abs(seen), angle - share) - abs(g) + 1j * abs(g) * share
     slopes, before = np.zeros(STATES), state.copy()
     slopes[REAL], slopes[IMAGINARY] = unit.real, unit.imag
-    score = _correct(state, covariance, slopes, error.real, variance, slopes)
+    score = correct(state, covariance, slopes, error.real, variance, slopes)
     slopes[REAL], slopes[IMAGINARY], slopes[PHASE] = -unit.imag, unit.real, abs(g)
     stepping = np.zeros(STATES)
     stepping[PHASE] = 1 / abs(g)
     across = error.imag - np.sum(slopes * (state - before))
-    return score + _correct(state, covariance, slopes, across, variance, stepping)
+    return score + correct(state, covariance, slopes, across, variance, stepping)
 
 
 @kernel
@@ -308,39 +306,7 @@ def _measure_angle(
     """
     slopes, stepping, turn = np.zeros(STATES), np.zeros(STATES), per_gain / (path + 1e-15)
     slopes[PHASE], slopes[CHAINS] = sign, sign < 0
-    error = _wrap(angle - cmath.phase(path) - np.sum(slopes * state))
+    error = wrapped(angle - cmath.phase(path) - np.sum(slopes * state))
     slopes[REAL], slopes[IMAGINARY] = turn.imag, turn.real
     stepping[PHASE if sign > 0 else CHAINS] = 1
-    return _correct(state, covariance, slopes, error, variance + _PHASE_FLOOR_RAD2, stepping)
-
-
-@kernel
-def _correct(
-    state: Floats, covariance: Floats, slopes: Floats, error: float, noise: float, stepping: Floats
-) -> float:
-    """Apply a scalar Kalman update, and return the log-likelihood.
-
-    An outlier is treated as a step of the state in the direction `stepping`.
-    """
-    cross, total = np.zeros(STATES), noise
-    for row in range(STATES):
-        for column in range(STATES):
-            cross[row] += covariance[row, column] * slopes[column]
-        total += cross[row] * slopes[row]
-    sigmas = abs(error) / math.sqrt(total)
-    score = -math.log(total) / 2 - min(sigmas**2 / 2, _WORST_SURPRISE)
-    step = error**2 if sigmas > _JUMP_SIGMAS else 0.0
-    total += step
-    for row in range(STATES):
-        cross[row] += step * stepping[row]
-    for row in range(STATES):
-        state[row] += cross[row] / total * error
-        for column in range(STATES):
-            added = step * stepping[row] * stepping[column]
-            covariance[row, column] += added - cross[row] * cross[column] / total
-    return score
-
-
-@kernel
-def _wrap(angle: float) -> float:
-    return angle - 2 * math.pi * round(angle / (2 * math.pi))
+    return correct(state, covariance, slopes, error, variance + _PHASE_FLOOR_RAD2, stepping)

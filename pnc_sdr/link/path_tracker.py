@@ -13,7 +13,6 @@ from pnc_sdr.link.messages import Beacon
 from pnc_sdr.link.path_filter import (
     CHAINS,
     DOPPLER,
-    PHASE,
     POWER,
     SPEED,
     STATES,
@@ -54,6 +53,9 @@ _LEAST_LEAP = 2 * math.pi * 0.7
 _WINNING_LEAD, _WORST_LAG = 3.0, 3.0
 # Chosen, for 1 MS/s: a beacon measures frequency to a few hertz, so a larger change is a real step.
 _JUMP_HZ = 20.0
+# After a step this many times as large, the filter starts again. The uplinks already under way are
+# then so far off frequency that the relay cannot measure their phase.
+_JUMPS_TO_RESTART = 5
 _LONGEST_GAP_S = 0.25  # chosen: by then a `pluto`'s phase is unpredictable
 _CHAINS_STEP_RAD = 0.002  # between reports. Chosen: 6° in a minute, for radios that warm up
 # Chosen: the amplitude's slope is taken over 0.1 s and averaged over 1 s, and the margin allows for
@@ -131,7 +133,8 @@ class PathTracker:
         self._latest = _new_filters(1)
         self._is_latest_stale = False
         self._waiting: deque[_Heard] = deque()
-        self._origin = self._heard_at = -math.inf
+        self._origin = self._heard_at = self._forecast_for = self._mistuned_until = -math.inf
+        self._heard_speed = 0.0
 
     @property
     def has_heard(self) -> bool:
@@ -162,7 +165,10 @@ class PathTracker:
         time, phase = float(beacon.times[0]), float(beacon.phases_rad[0])
         is_new = not 0 < (time - self._heard_at) / self._sample_rate_hz < _LONGEST_GAP_S
         is_new |= beacon.follows_a_jump
-        self._heard_at = time
+        speed = 2 * math.pi * beacon.frequency * self._sample_rate_hz
+        if abs(speed - self._heard_speed) > _JUMPS_TO_RESTART * self._jump:
+            is_new, self._mistuned_until = True, self._forecast_for
+        self._heard_at, self._heard_speed = time, speed
         if is_new:
             self._origin = time
         heard = _Heard(
@@ -170,7 +176,7 @@ class PathTracker:
             beacon.phases_rad - phase,
             beacon.amplitude * beacon.shape * np.exp(1j * (phase - SLOPES * beacon.delay_samples)),
             beacon.amplitude**2 / 10 ** (beacon.snr_db / 10),
-            2 * math.pi * beacon.frequency * self._sample_rate_hz,
+            speed,
         )
         if is_new:
             self._waiting.clear()
@@ -185,7 +191,8 @@ class PathTracker:
     ) -> None:
         """`snr_db` is what that uplink would have had on a path of the mean power."""
         self.settle(time)
-        if (time_s := self._seconds(time)) >= self._settled.running[TIME_S]:
+        time_s = self._seconds(time)
+        if time_s >= self._settled.running[TIME_S] and time > self._mistuned_until:
             self._settled.covariances[:, CHAINS, CHAINS] += self._chains_step_rad2
             snr = 10 ** (snr_db / 10)
             path_filter.hear_report(
@@ -197,19 +204,19 @@ class PathTracker:
         """Apply the queued beacons before `time`. No report on an earlier uplink is pending."""
         waiting, time_s = self._waiting, self._seconds(time)
         while waiting and (waiting[0].times_s[0] < time_s or len(waiting) > _MOST_WAITING):
-            self._absorb(self._settled, waiting.popleft())
+            path_filter.hear_beacon(self._settled, *waiting.popleft(), self._jump)
             self._choose_model()
             self._is_latest_stale = True
 
     def forecast(self, time: float, span: float) -> Forecast:
         """Predict the path and the phase for a burst of `span` samples, centred on `time`."""
-        latest = self._latest
+        latest, self._forecast_for = self._latest, time
         if self._is_latest_stale:
             self._is_latest_stale = False
             for copy, original in zip(latest, self._settled, strict=True):
                 copy[:] = original[: len(copy)]
             for heard in self._waiting:
-                self._absorb(latest, heard)
+                path_filter.hear_beacon(latest, *heard, self._jump)
         # The line through these two points fits a turning phase best over the burst.
         time_s, reach_s = self._seconds(time), span / self._sample_rate_hz / math.sqrt(12)
         early, gain_1, phase_1 = path_filter.predict(latest, time_s - reach_s)
@@ -220,20 +227,6 @@ class PathTracker:
 
     def _seconds(self, time: Any) -> Any:
         return (time - self._origin) / self._sample_rate_hz
-
-    def _absorb(self, filters: Filters, heard: _Heard) -> None:
-        # A path's phase changes fast in a fade. That must not count as a step in frequency.
-        depth = math.sqrt(
-            filters.running[POWER] / np.vdot(heard.response, heard.response).real * len(SUBCARRIERS)
-        )
-        allowed = (self._jump + 3 * filters.models[0, DOPPLER]) * max(1, depth)
-        if abs(heard.speed - filters.states[0, SPEED]) > allowed:
-            filters.states[:, SPEED] = heard.speed
-            filters.covariances[:, SPEED, SPEED] += allowed**2 / 16
-            filters.covariances[:, PHASE, PHASE] += math.pi**2
-        path_filter.hear_beacon(
-            filters, heard.times_s, heard.turns_rad, heard.response, heard.noise
-        )
 
     def _choose_model(self) -> None:
         f = self._settled
@@ -261,5 +254,5 @@ def _new_filters(count: int) -> Filters:
         direction=np.zeros(len(SUBCARRIERS), complex),
         remainder=np.zeros((3, len(SUBCARRIERS)), complex),
         remainder_covariance=np.zeros((3, 3)),
-        running=np.zeros(4),
+        running=np.zeros(5),
     )

@@ -184,3 +184,14 @@ def test_samples_that_are_lost_unseen_do_not_upset_the_alignment(name):
     simulation.channel.step = lossy_step
     simulation.run(3.5)
     assert simulation.channel.meter.figures()["phase_rms_deg"] < 10
+
+
+@pytest.mark.parametrize(("profile", "step_hz"), [("ideal", 9), ("usrp", 17), ("usrp", 7000)])
+def test_the_phase_is_aligned_again_soon_after_a_step_in_frequency(profile, step_hz):
+    """A small step passes for a jump in phase, and a large one for a change of the sample clock."""
+    step = {"kind": "frequency_step", "node": "n1", "at_s": 0.605, "frequency_hz": step_hz}
+    config = load_config(profile=profile, snr_db=25, start_spread_s=0, faults=[step])
+    traffic = dict.fromkeys(("n1", "n3"), lambda s: Arq(s, PatternEndpoint(s.sender, s.peer)))
+    simulation = Simulation(config, traffic)
+    simulation.run(1.5)
+    assert simulation.channel.meter.figures()["phase_rms_deg"] < 10

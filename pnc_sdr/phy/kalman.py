@@ -1,0 +1,71 @@
+"""The steps of the Kalman filters in link/path_filter.py. Each updates its arrays in place."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnc_sdr.phy.kernels import Floats, kernel
+
+JUMP_SIGMAS = 6.0  # chosen: a larger error is a real step, so the filter follows the measurement
+_WORST_SURPRISE = 12.0  # in nats. Chosen: a single step must not decide between models
+
+
+@kernel
+def motion_over(doppler: float, step_s: float) -> Floats:
+    """Return the transition matrix of (G, G', G'') over `step_s`, where G''' = -Ω² G'."""
+    sine, cosine = math.sin(doppler * step_s), math.cos(doppler * step_s)
+    bend = 2 * (math.sin(doppler * step_s / 2) / doppler) ** 2
+    return np.array(
+        ((1.0, sine / doppler, bend), (0.0, cosine, sine / doppler), (0.0, -doppler * sine, cosine))
+    )
+
+
+@kernel
+def mix(values: NDArray, first: int, motion: Floats) -> None:
+    """Apply `motion` to three neighbouring values."""
+    a, b, c = values[first], values[first + 1], values[first + 2]
+    for row in range(3):
+        values[first + row] = motion[row, 0] * a + motion[row, 1] * b + motion[row, 2] * c
+
+
+@kernel
+def add_path_noise(covariance: Floats, first: int, density: float, step_s: float) -> None:
+    """Add the covariance of white noise on the third derivative, integrated over `step_s`."""
+    spread = (step_s**2 / 2, step_s, 1.0)
+    for row in range(3):
+        for column in range(3):
+            moved = spread[row] * spread[column] * step_s / (5 - row - column)
+            covariance[first + row, first + column] += density * moved
+
+
+@kernel
+def correct(
+    state: Floats, covariance: Floats, slopes: Floats, error: float, noise: float, stepping: Floats
+) -> float:
+    """Apply a scalar Kalman update, and return the log-likelihood.
+
+    An outlier is treated as a step of the state in the direction `stepping`.
+    """
+    cross, total = np.zeros(len(state)), noise
+    for row in range(len(state)):
+        for column in range(len(state)):
+            cross[row] += covariance[row, column] * slopes[column]
+        total += cross[row] * slopes[row]
+    sigmas = abs(error) / math.sqrt(total)
+    score = -math.log(total) / 2 - min(sigmas**2 / 2, _WORST_SURPRISE)
+    step = error**2 if sigmas > JUMP_SIGMAS else 0.0
+    total += step
+    for row in range(len(state)):
+        cross[row] += step * stepping[row]
+    for row in range(len(state)):
+        state[row] += cross[row] / total * error
+        for column in range(len(state)):
+            added = step * stepping[row] * stepping[column]
+            covariance[row, column] += added - cross[row] * cross[column] / total
+    return score
+
+
+@kernel
+def wrapped(angle: float) -> float:
+    return angle - 2 * math.pi * round(angle / (2 * math.pi))
