@@ -150,10 +150,10 @@ class Arq(Stage):
     def _new_windows(self) -> None:
         hop_cycles = self.station.lead_samples // self.station.cycle_samples + 2
         # A relay that repacks may give two turns a cycle, and keeps frames waiting.
-        round_trip_turns = 4 * hop_cycles * (3 if self.station.scheme.repacks else 1)
+        round_trip_turns = 4 * hop_cycles * (2 if self.station.scheme.repacks else 1)
         if self.station.is_chain:
             round_trip_turns = (self.station.link.nodes + 1) * sum(self.station.lane_cycles)
-        self._outgoing = SendWindow(round_trip_turns)
+        self._outgoing = SendWindow(round_trip_turns, hops_repeat=self.station.is_chain)
         self._incoming = ReceiveWindow(self._outgoing.segments)
 
     def _has_timed_out(self, tx: Transmission, since: int) -> bool:
@@ -219,8 +219,9 @@ class Arq(Stage):
         station, incoming = self.station, self._incoming
         payload = station.scheme.frames[tx.mode].payload
         sequence, length, content = 0, 0, bytes(payload.content_bytes)
+        self._outgoing.begin_turn(tx.lane)
         if not tx.is_probe and self._peer_run != _NO_RUN:
-            read, self._outgoing.lane = self._endpoint.read, tx.lane
+            read = self._endpoint.read
             sequence, length, content = self.framing.fill(self._outgoing, read, len(content))
         if length and self._first_payload_at is None:
             slot = (

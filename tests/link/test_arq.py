@@ -22,6 +22,11 @@ from pnc_sdr.phy.waveform import N3, RELAY
 STATION = Station(load_config(), "n1")
 
 
+def turn_of(sender, read):
+    sender.begin_turn()
+    return sender.next_segment(read)
+
+
 @given(st.integers(), st.floats(0, 0.6), st.integers(1, 25))
 def test_any_loss_and_delay_gives_every_segment_once_and_in_order(seed, loss, delay):
     generator, sender, receiver = random.Random(seed), SendWindow(4), ReceiveWindow()
@@ -29,7 +34,7 @@ def test_any_loss_and_delay_gives_every_segment_once_and_in_order(seed, loss, de
     unread, delivered = iter(segments), b""
     there, back = deque([None] * delay), deque([None] * delay)
     for _ in range(10_000):
-        there.append(sender.next_segment(lambda: next(unread, b"")))
+        there.append(turn_of(sender, lambda: next(unread, b"")))
         back.append((receiver.ack, receiver.selective_acks))
         if (segment := there.popleft()) and segment[1] and generator.random() >= loss:
             delivered += receiver.accept(*segment)
@@ -143,7 +148,7 @@ def test_absurd_headers_with_a_good_check_cost_no_memory(headers):
 
 def test_an_ack_for_what_was_never_sent_is_ignored():
     sender = SendWindow(4)
-    sender.next_segment(lambda: b"x")
+    turn_of(sender, lambda: b"x")
     assert not sender.acknowledge(2, 0)
     assert not sender.is_empty
 
@@ -157,8 +162,54 @@ def test_a_damaged_header_is_refused(position):
     assert Header.unpack(bytes(word)) is None
 
 
-def test_the_last_segment_is_repeated_every_round_trip():
+def test_a_lone_segment_is_repeated_after_a_round_trip_and_then_more_often():
     sender = SendWindow(8)
-    sender.next_segment(lambda: b"never acknowledged")
-    repeats = [turn for turn in range(1, 100) if sender.next_segment(lambda: b"")[1]]
-    assert repeats == list(range(9, 100, 9))
+    turn_of(sender, lambda: b"never acknowledged")
+    repeats = [turn for turn in range(1, 40) if turn_of(sender, lambda: b"")[1]]
+    assert repeats == [9, *range(17, 40, 3)]
+
+
+def busy_link(guess_turns, delay, is_lost, turns):
+    """The turns in which bytes came out in order, and the sender."""
+    sender, receiver, deliveries = SendWindow(guess_turns), ReceiveWindow(), []
+    there, back = deque([None] * delay), deque([None] * delay)
+    for turn in range(turns):
+        there.append(turn_of(sender, lambda: b"x"))
+        back.append((receiver.ack, receiver.selective_acks))
+        segment, ack = there.popleft(), back.popleft()
+        if segment and segment[1] and not is_lost(turn) and receiver.accept(*segment):
+            deliveries.append(turn)
+        if ack and not is_lost(turn):
+            sender.acknowledge(*ack)
+    return deliveries, sender
+
+
+@pytest.mark.parametrize("begins", [0, 100])
+@pytest.mark.parametrize("outage_turns", [35, 60, 300])
+def test_bytes_flow_in_order_within_a_round_trip_of_an_outages_end(begins, outage_turns):
+    ends = begins + outage_turns
+    deliveries, _ = busy_link(8, 3, lambda turn: begins <= turn < ends, ends + 50)
+    assert min(turn for turn in deliveries if turn >= ends) <= ends + 8
+
+
+@pytest.mark.parametrize("guess_turns", [4, 8, 100])
+def test_a_wrong_guess_of_the_round_trip_costs_only_the_start(guess_turns):
+    _, sender = busy_link(guess_turns, 10, lambda _: False, 2000)
+    assert sender.resent <= 10
+
+
+@pytest.mark.parametrize("loss", [0.05, 0.3])
+def test_goodput_is_near_that_of_ideal_selective_repeat(loss):
+    generator = random.Random(0)
+    lost = [generator.random() < loss for _ in range(5000)]
+    _, sender = busy_link(8, 3, lost.__getitem__, len(lost))
+    assert sender.sent - sender.resent > 0.93 * lost.count(False)
+
+
+def test_acks_that_an_outage_held_up_do_not_lengthen_the_time_out():
+    sender = SendWindow(8)
+    for turn in range(200):
+        turn_of(sender, lambda turn=turn: b"x" * (turn < 60))
+    sender.acknowledge(sender.sent - sender.resent, 0)
+    turn_of(sender, lambda: b"lost")
+    assert any(turn_of(sender, lambda: b"")[1] for _ in range(9))

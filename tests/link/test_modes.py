@@ -94,6 +94,7 @@ def test_any_changes_of_size_and_losses_leave_the_streams_whole(cycles):
                 sent[end] += data
                 return data
 
+            window.begin_turn()
             content = pieces.fill(window, read, up)[2]
             if not (is_lost and end == N1):
                 depot.store(end, content)

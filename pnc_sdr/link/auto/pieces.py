@@ -102,6 +102,8 @@ class Pieces:
     def take(self, window: SendWindow, read: Callable[[int], bytes], room: int) -> list[Piece]:
         pieces: list[Piece] = []
         room -= self._spare_bytes
+        if self._unsent:
+            window.carry_on()
         while room >= _SMALLEST_BYTES and len(pieces) < _MOST_PIECES:
             if self._unsent is None:
                 sequence, data = window.next_segment(lambda: read(room - TAG_BYTES))  # noqa: B023
