@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pnc_sdr.phy.fft import fft_columns
+from pnc_sdr.phy.fft import empty_columns, fft_columns
 from pnc_sdr.phy.kernels import Samples, kernel, power_of
 from pnc_sdr.phy.ofdm import delay_ramp
 from pnc_sdr.phy.waveform import FFT_SIZE, PREFIX_SAMPLES, SUBCARRIERS
@@ -32,7 +32,7 @@ def path_span(seen: Samples, strongest: float) -> tuple[float, float]:
     level = seen * delay_ramp(-strongest)
     # The null at DC would leak into every lag, so it is filled from subcarriers ±2, if trained.
     half = len(seen) // 2
-    bins = np.zeros((FFT_SIZE, 1), np.complex64)
+    bins = empty_columns(FFT_SIZE, 1)
     bins[0, 0] = (level[half - 2] + level[half + 1]) / 2
     for column, k in enumerate(SUBCARRIERS):
         bins[-k, 0] = level[column] * _TAPER[column]  # mirrored, which makes the FFT an inverse

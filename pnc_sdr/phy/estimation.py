@@ -17,6 +17,7 @@ import numpy as np
 
 from pnc_sdr.phy.delay_spread import path_span, timing_of
 from pnc_sdr.phy.kernels import Floats, Indices, Samples, gather, kernel, power_of
+from pnc_sdr.phy.lanes import LANES, load, store
 from pnc_sdr.phy.ofdm import delay_ramp
 from pnc_sdr.phy.waveform import (
     SLOPES,
@@ -334,7 +335,6 @@ def _is_torn(
 def _cell_gains(response: Samples, row_gains: Samples, data_cells: Indices) -> Samples:
     everywhere = np.empty((len(row_gains), len(response)), np.complex64)
     for row, phasor in enumerate(row_gains):
-        line = everywhere[row]
-        for column in range(len(response)):
-            line[column] = phasor * response[column]
+        for column in range(0, len(response), LANES):
+            store(everywhere, row * len(response) + column, load(response, column) * phasor)
     return gather(everywhere, data_cells)

@@ -14,8 +14,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from pnc_sdr.phy.fft import fft_columns
-from pnc_sdr.phy.kernels import Floats, Samples, kernel
+from pnc_sdr.phy.fft import empty_columns, fft_columns
+from pnc_sdr.phy.kernels import Floats, Samples, kernel, power_of
 
 # Chosen: notching a tone then removes one or two subcarriers, and a window is shorter than one hop
 # of an NB-IoT preamble.
@@ -48,27 +48,35 @@ def excise(samples: Samples) -> Samples:
 def _interference(samples: Samples) -> Samples:
     """Return the spectra as [window, bin], zero except at interferers. Empty if there are none."""
     count = len(samples) // MARGIN_SAMPLES - 1
-    windows = np.empty((_WINDOW_SAMPLES, count), np.complex64)
+    windows = empty_columns(_WINDOW_SAMPLES, count)
     for index in range(count):
         source = samples[index * MARGIN_SAMPLES :]
         for i in range(_WINDOW_SAMPLES):
             windows[i, index] = source[i] * _WINDOW[i]
     spectra, kept = fft_columns(windows), np.zeros((0, _WINDOW_SAMPLES), np.complex64)
-    powers, peaks = np.empty(_WINDOW_SAMPLES), np.empty(_WINDOW_SAMPLES // _GROUP_BINS)
+    width = spectra.shape[1]
+    all_peaks = np.zeros((_WINDOW_SAMPLES // _GROUP_BINS, width), np.float32)
+    bins, flat = spectra.reshape(-1), np.empty(spectra.size, np.float32)
+    for i in range(len(flat)):
+        flat[i] = power_of(bins[i])
+    all_powers = flat.reshape(spectra.shape)
+    for group in range(len(all_peaks)):
+        for index in range(count):
+            peak = np.float32(0)
+            for k in range(_GROUP_BINS):
+                peak = max(peak, all_powers[np.uint64(group * _GROUP_BINS + k), index])
+            all_peaks[group, index] = peak
     for index in range(count):
-        highest = 0.0
-        for group in range(len(peaks)):
-            peak = 0.0
-            for k in range(group * _GROUP_BINS, (group + 1) * _GROUP_BINS):
-                powers[k] = spectra[k, index].real ** 2 + spectra[k, index].imag ** 2
-                peak = max(peak, powers[k])
-            peaks[group], highest = peak, max(highest, peak)
+        peaks, highest = all_peaks[:, index], np.float32(0)
+        for peak in peaks:
+            highest = max(highest, peak)
         near_the_highest = 0
         for peak in peaks:
             near_the_highest += _NARROW_RATIO * peak >= highest
         if near_the_highest >= _LEVEL_RANK:
             continue  # the usual case: no interferer, and no need to rank the peaks
-        for k, stands_out in enumerate(_standing_out(powers, peaks)):
+        powers = all_powers[:, index].astype(np.float64)
+        for k, stands_out in enumerate(_standing_out(powers, peaks.astype(np.float64))):
             if stands_out:
                 kept = kept if len(kept) else np.zeros((count, _WINDOW_SAMPLES), np.complex64)
                 kept[index, k] = spectra[k, index]

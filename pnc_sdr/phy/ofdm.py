@@ -4,9 +4,10 @@
 """
 
 import numpy as np
-import scipy.fft
 
+from pnc_sdr.phy.fft import fft_rows
 from pnc_sdr.phy.kernels import Floats, Indices, Samples, kernel
+from pnc_sdr.phy.lanes import LANES, contiguous, load, store
 from pnc_sdr.phy.waveform import FFT_SIZE, NOMINAL_RMS, SUBCARRIERS, TRAINING_ROWS, layout
 
 # The FFT window opens this early, so that a burst may be early as well as late.
@@ -28,14 +29,11 @@ def modulate(
 ) -> Samples:
     """Return the burst's samples for `grid`, with each subcarrier weighted by `precoder`."""
     where = layout(len(grid) - TRAINING_ROWS)
-    weights = _NO_PRECODER if precoder is None else np.asarray(precoder, np.complex64)
+    weights = _NO_PRECODER if precoder is None else contiguous(precoder)
     if weights.shape != _NO_PRECODER.shape:
         weights = weights * _NO_PRECODER
-    spectra = _to_bins(grid, weights, where.row_centres, float(delay_samples), float(stretch))
-    burst = _add_prefixes(scipy.fft.ifft(spectra, overwrite_x=True), where.row_starts)
-    if frequency or phase_rad:
-        rotate(burst, frequency, phase_rad)
-    return burst
+    offsets = float(delay_samples), float(stretch), float(frequency), float(phase_rad)
+    return _modulate(contiguous(grid), weights, where.row_starts, where.row_centres, *offsets)
 
 
 def demodulate(
@@ -47,13 +45,14 @@ def demodulate(
 
 def spectra_of(burst: Samples, symbols: int, frequency: float = 0.0) -> Samples:
     """The first half of `demodulate`: all 128 bins of each symbol."""
-    windows = _windows(burst, layout(symbols).row_starts, frequency)
-    return scipy.fft.fft(windows, overwrite_x=True)
+    return _spectra(contiguous(burst), layout(symbols).row_starts, frequency)
 
 
 def grid_of(spectra: Samples, stretch: float = 0.0) -> Samples:
     """The second half of `demodulate`: the used subcarriers, with each symbol's delay undone."""
-    return _from_bins(spectra, layout(len(spectra) - TRAINING_ROWS).row_centres, stretch)
+    return _from_bins(
+        contiguous(spectra), layout(len(spectra) - TRAINING_ROWS).row_centres, stretch
+    )
 
 
 @kernel
@@ -72,10 +71,12 @@ def rotate(samples: Samples, frequency: float, phase_rad: float) -> None:
     step_rad = 2 * np.pi * frequency
     within = _phasors(0.0, step_rad, _ROTATION_BLOCK)
     blocks = _phasors(phase_rad, step_rad * _ROTATION_BLOCK, len(samples) // _ROTATION_BLOCK + 1)
-    for index, phasor in enumerate(blocks):
-        block = samples[index * _ROTATION_BLOCK : (index + 1) * _ROTATION_BLOCK]
-        for i in range(len(block)):
-            block[i] *= phasor * within[i]
+    whole = len(samples) - len(samples) % LANES
+    for n in range(0, whole, LANES):
+        turns = load(within, n % _ROTATION_BLOCK) * blocks[np.uint64(n // _ROTATION_BLOCK)]
+        store(samples, n, load(samples, n) * turns)
+    for n in range(whole, len(samples)):
+        samples[n] *= blocks[n // _ROTATION_BLOCK] * within[n % _ROTATION_BLOCK]
 
 
 @kernel
@@ -89,76 +90,93 @@ def delay_ramp(delay_samples: float) -> Samples:
 
 
 @kernel
-def _row_weights(weights: Samples, centres: Floats, delay: float, stretch: float) -> Samples:
-    """[row, subcarrier]: `weights`, delayed by delay + stretch · the row's centre."""
-    rows = np.empty((len(centres), len(weights)), np.complex64)
-    step, gap = delay_ramp(delay + stretch * centres[0]), 0.0
+def _ramp_steps(centres: Floats, delay: float, stretch: float) -> tuple[Samples, Indices]:
+    """Return a few delay ramps, and for each row the one that leads to it from the row before.
+
+    Their running product delays each row by delay + stretch · the row's centre.
+    """
+    steps = np.empty((len(centres), len(SUBCARRIERS)), np.complex64)
+    chosen, count, gap = np.empty(len(centres), np.int64), 0, 0.0
     for row in range(len(centres)):
-        if row and centres[row] - centres[row - 1] != gap:
-            gap = centres[row] - centres[row - 1]
-            step = delay_ramp(stretch * gap)
-        before, line = rows[row - 1] if row else weights, rows[row]
-        for column in range(len(line)):
-            line[column] = before[column] * step[column]
-    return rows
+        before, gap = gap, centres[row] - centres[row - 1] if row else 0.0
+        if not row or gap != before:
+            ramp = delay_ramp(stretch * gap if row else delay + stretch * centres[0])
+            for k in range(0, len(ramp), LANES):
+                store(steps[count], k, load(ramp, k))
+            count += 1
+        chosen[row] = count - 1
+    return steps, chosen
 
 
 @kernel
-def _to_bins(
-    grid: Samples, precoder: Samples, centres: Floats, delay: float, stretch: float
+def _modulate(
+    grid: Samples,
+    precoder: Samples,
+    row_starts: Indices,
+    centres: Floats,
+    delay: float,
+    stretch: float,
+    frequency: float,
+    phase_rad: float,
 ) -> Samples:
-    spectra = np.zeros((len(grid), FFT_SIZE), np.complex64)
-    weights = _row_weights(precoder * np.float32(CELL_IN_BIN), centres, delay, stretch)
+    if grid.shape[1] != len(SUBCARRIERS):
+        raise ValueError("a grid must have a column for each subcarrier")
+    rows = np.zeros((len(grid), FFT_SIZE), np.complex64)
+    weights, cells = precoder * np.float32(_CELL_AMPLITUDE), np.empty_like(precoder)
+    steps, chosen = _ramp_steps(centres, delay, stretch)
     for row in range(len(grid)):
-        for k in range(_HALF):
-            spectra[row, FFT_SIZE - _HALF + k] = grid[row, k] * weights[row, k]
-        for k in range(_HALF):
-            spectra[row, 1 + k] = grid[row, _HALF + k] * weights[row, _HALF + k]
-    return spectra
-
-
-@kernel
-def _from_bins(spectra: Samples, centres: Floats, stretch: float) -> Samples:
-    scales = np.full(len(SUBCARRIERS), np.complex64(1 / CELL_IN_BIN))
-    grid = _row_weights(scales, centres, -float(WINDOW_LEAD_SAMPLES), -stretch)
-    for row in range(len(grid)):
-        for k in range(_HALF):
-            grid[row, k] *= spectra[row, FFT_SIZE - _HALF + k]
-        for k in range(_HALF):
-            grid[row, _HALF + k] *= spectra[row, 1 + k]
-    return grid
-
-
-@kernel
-def _add_prefixes(rows: Samples, row_starts: Indices) -> Samples:
-    fft_size = rows.shape[1]
-    burst = np.empty(row_starts[-1] + fft_size, np.complex64)
-    filled = 0
-    for index, start in enumerate(row_starts):
-        row, prefix, body = rows[index], burst[filled:start], burst[start : start + fft_size]
-        tail = row[fft_size - len(prefix) :]
-        for i in range(len(prefix)):
-            prefix[i] = tail[i]
-        for i in range(fft_size):
-            body[i] = row[i]
-        filled = start + fft_size
+        for k in range(0, len(weights), LANES):
+            weight = load(weights, k) * load(steps, chosen[row] * len(weights) + k)
+            store(weights, k, weight)
+            store(cells, k, weight * load(grid, row * len(weights) + k))
+        for k in range(_HALF):  # mirrored, which makes the FFT an inverse
+            rows[row, _HALF - k], rows[row, FFT_SIZE - 1 - k] = cells[k], cells[_HALF + k]
+    fft_rows(rows)
+    burst, filled = np.empty(row_starts[-1] + FFT_SIZE, np.complex64), 0
+    for row, start in enumerate(row_starts):
+        for n in range(filled - start, FFT_SIZE, LANES):  # from the prefix's first sample
+            store(burst, start + n, load(rows, row * FFT_SIZE + n % FFT_SIZE))
+        filled = start + FFT_SIZE
+    if frequency or phase_rad:
+        rotate(burst, frequency, phase_rad)
     return burst
 
 
 @kernel
-def _windows(burst: Samples, row_starts: Indices, frequency: float) -> Samples:
+def _from_bins(spectra: Samples, centres: Floats, stretch: float) -> Samples:
+    width = len(SUBCARRIERS)
+    grid = np.empty((len(spectra), width), np.complex64)
+    weights = np.full(width, np.complex64(1 / CELL_IN_BIN))
+    steps, chosen = _ramp_steps(centres, -float(WINDOW_LEAD_SAMPLES), -stretch)
+    for row in range(len(grid)):
+        for k in range(0, width, LANES):
+            store(weights, k, load(weights, k) * load(steps, chosen[row] * width + k))
+        for column, first_bin in ((0, FFT_SIZE - _HALF), (_HALF, 1)):
+            for unclipped in range(0, _HALF, LANES):
+                k = min(unclipped, _HALF - LANES)
+                bins = load(spectra, row * FFT_SIZE + first_bin + k)
+                store(grid, row * width + column + k, bins * load(weights, column + k))
+    return grid
+
+
+@kernel
+def _spectra(burst: Samples, row_starts: Indices, frequency: float) -> Samples:
     if len(burst) < row_starts[-1] + FFT_SIZE - WINDOW_LEAD_SAMPLES:
         raise ValueError("a burst has fewer samples than its symbols need")
     total = np.complex64(0)
     for i in range(len(burst)):
         total += burst[i]
-    dc_offset = np.complex64(total / len(burst))
+    dc_offset = np.full(LANES, np.complex64(total / len(burst)))
     within = _phasors(0.0, -2 * np.pi * frequency, FFT_SIZE)
-    windows = np.empty((len(row_starts), FFT_SIZE), np.complex64)
-    for index, row_start in enumerate(row_starts):
-        start = row_start - WINDOW_LEAD_SAMPLES
-        source, window = burst[start : start + FFT_SIZE], windows[index]
-        phasor = np.complex64(np.exp(-2j * np.pi * frequency * start))
-        for i in range(FFT_SIZE):
-            window[i] = (source[i] - dc_offset) * (phasor * within[i])
-    return windows
+    rows = np.empty((len(row_starts), FFT_SIZE), np.complex64)
+    phasor, step, start, gap = 1 + 0j, 1 + 0j, 0, 0
+    for row, row_start in enumerate(row_starts):
+        before, gap = gap, row_start - WINDOW_LEAD_SAMPLES - start
+        if gap != before:
+            step = np.exp(-2j * np.pi * frequency * gap)
+        phasor, start = phasor * step, start + gap
+        for n in range(0, FFT_SIZE, LANES):
+            level = load(burst, start + n) - load(dc_offset, 0)
+            store(rows, row * FFT_SIZE + n, level * load(within, n) * phasor)
+    fft_rows(rows)
+    return rows

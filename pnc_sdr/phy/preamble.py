@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnc_sdr.phy.delay_spread import path_span, timing_of
-from pnc_sdr.phy.fft import fft_columns
+from pnc_sdr.phy.fft import empty_columns, fft_columns
 from pnc_sdr.phy.kernels import Floats, Indices, Samples, kernel, power_of
 from pnc_sdr.phy.ofdm import modulate, rotate
 from pnc_sdr.phy.waveform import (
@@ -184,10 +184,12 @@ def _identify(
     """Return the first sample, the bit mask of the senders (0 if none), and the frequency."""
     spectrum = fft_columns(_fold(samples[SEARCH_SAMPLES:], turn))[:, 0]
     shifts = np.full(1, round(likely_frequency * FFT_SIZE - turn))
-    best, margins, lags = _best_shift(_profiles(spectrum, shifts, known), thresholds)
+    best, margins, lags = _best_shift(_profiles(spectrum, shifts, known), len(shifts), thresholds)
     if best < 0:
         shifts = np.arange(-MAX_OFFSET_SUBCARRIERS, MAX_OFFSET_SUBCARRIERS + 1)
-        best, margins, lags = _best_shift(_profiles(spectrum, shifts, known), thresholds)
+        best, margins, lags = _best_shift(
+            _profiles(spectrum, shifts, known), len(shifts), thresholds
+        )
     if best < 0:
         return 0, 0, 0.0
     frequency = (shifts[best] + turn) / FFT_SIZE
@@ -224,7 +226,7 @@ def _fold(samples: Samples, turn: float) -> Samples:
     for i in range(len(periods)):
         periods[i] -= dc_offset
     rotate(periods, -turn / FFT_SIZE, 0.0)
-    folded = np.empty((FFT_SIZE, 1), np.complex64)
+    folded = empty_columns(FFT_SIZE, 1)
     for i in range(FFT_SIZE):
         folded[i, 0] = periods[i] + periods[FFT_SIZE + i] + periods[2 * FFT_SIZE + i]
     return folded
@@ -232,29 +234,29 @@ def _fold(samples: Samples, turn: float) -> Samples:
 
 @kernel
 def _profiles(spectrum: Samples, shifts: Indices, known: Samples) -> Samples:
-    """Return the correlations as [lag, shift, sender]. Their squared magnitudes are the scores.
+    """Return the correlations as [lag, shift and sender]. Their powers are the scores.
 
     Only phases are used, so a strong narrowband interferer spoils only the cells that it covers.
     """
     phases = np.empty(FFT_SIZE, np.complex64)
     for k in range(FFT_SIZE):
         phases[k] = spectrum[k] * np.float32(1 / np.sqrt(power_of(spectrum[k]) + 1e-30))
-    matched = np.zeros((_OVERSAMPLING * FFT_SIZE, len(shifts), len(known)), np.complex64)
+    matched = empty_columns(_OVERSAMPLING * FFT_SIZE, len(shifts) * len(known))
     for column, k in enumerate(SUBCARRIERS):
         for trial, shift in enumerate(shifts):
             phase = phases[(k + shift) % FFT_SIZE]
             for sender in range(len(known)):  # mirrored, which makes the FFT an inverse
-                matched[-k, trial, sender] = phase * np.conj(known[sender, column])
-    return fft_columns(matched.reshape(len(matched), -1)).reshape(matched.shape)
+                matched[-k, trial * len(known) + sender] = phase * np.conj(known[sender, column])
+    return fft_columns(matched)
 
 
 @kernel
-def _best_shift(profiles: Samples, thresholds: Floats) -> tuple[int, Floats, Indices]:
+def _best_shift(profiles: Samples, trials: int, thresholds: Floats) -> tuple[int, Floats, Indices]:
     """Return the index of the best shift, and each sender's margin and lag at that shift.
 
     The best shift exceeds a threshold by the largest margin. The index is -1 if none exceeds one.
     """
-    size, trials, senders = profiles.shape
+    size, senders = len(profiles), len(thresholds)
     margins = np.zeros((trials, senders))
     lags = np.zeros((trials, senders), np.int64)
     sums = np.zeros(size + _WINDOW_LAGS[-1] + 1, np.float32)
@@ -262,8 +264,9 @@ def _best_shift(profiles: Samples, thresholds: Floats) -> tuple[int, Floats, Ind
     for trial in range(trials):
         for sender in range(senders):
             peak = total = np.float32(0)
+            column = trial * senders + sender
             for lag in range(len(sums) - 1):
-                score = np.float32(power_of(profiles[lag - size * (lag >= size), trial, sender]))
+                score = np.float32(power_of(profiles[lag - size * (lag >= size), column]))
                 total += score
                 sums[lag + 1] = total
                 if score > peak:
