@@ -36,9 +36,16 @@ Interference = Callable[[int], Samples]
 
 
 class Channel:
-    def __init__(self, config: Config, interference: Interference | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        interference: Interference | None = None,
+        step_samples: int = STEP_SAMPLES,
+    ) -> None:
+        """Only three nodes may have longer steps, which must be a multiple of `STEP_SAMPLES`."""
+        self.step_samples = step_samples
         self.topology = topology = config.topology
-        self.radios = {name: EmulatedRadio(config, name) for name in topology.names}
+        self.radios = {name: EmulatedRadio(config, name, step_samples) for name in topology.names}
         self._neighbours = {name: topology.neighbours(name) for name in topology.names}
         self._path_of = {
             (a, b): topology.path_between(a, b) for a in topology.names for b in self._neighbours[a]
@@ -48,7 +55,7 @@ class Channel:
             name: draws.draw_response(config, name, path.taps) for name, path in self.paths.items()
         }
         self.faults = FaultScript(config.channel.faults)
-        self.meter = Meters(config, self.responses)
+        self.meter = Meters(config, self.responses, may_rest=step_samples > STEP_SAMPLES)
         self._distant = (
             DistantSenders(config, self.radios, self._gain) if topology.is_chain else None
         )
@@ -69,7 +76,7 @@ class Channel:
 
     def needs_until(self, name: str) -> float:
         """The next step needs every burst of this radio that starts before this local time."""
-        return self.radios[name].local(self.now + STEP_SAMPLES) + _REACH_SAMPLES
+        return self.radios[name].local(self.now + self.step_samples) + _REACH_SAMPLES
 
     def transmit(
         self, name: str, start: int, samples: Samples, decided_at: int | None = None
@@ -103,7 +110,7 @@ class Channel:
 
     def step(self) -> dict[str, tuple[int, Samples]]:
         """Advance one step. Return each started radio's first sample index and its samples."""
-        first, last = self.now, self.now + STEP_SAMPLES
+        first, last = self.now, self.now + self.step_samples
         self._follow_speed()
         self.faults.move_to(first / self.sample_rate_hz, last / self.sample_rate_hz)
         for name, radio in self.radios.items():
@@ -171,89 +178,102 @@ class Channel:
             phase_rad += math.radians(sum(f.phase_deg for f in faults.begun("phase_jump", sender)))
         return cmath.rect(_WEAKER_PATH_GAIN * amplitude(level_db), phase_rad)
 
-    def _arrival(
-        self, sender: str, listener: str, first: int, count: int, is_plain: bool = False
-    ) -> Samples | None:
-        """One sender's noise-free signal at a listener, or None if it is silent.
+    def _add_arrival(
+        self, heard: Samples, sender: str, listener: str, first: int, is_plain: bool = False
+    ) -> None:
+        """Add one sender's noise-free signal at a listener, from the listener's sample `first`.
 
         With `is_plain`, the signal skips the path's response and gain. The meter uses that.
         """
         tx, rx = self.radios[sender], self.radios[listener]
-        if not tx.bursts:
-            return None
-        if not (tx.is_tx_on_channel == rx.is_rx_on_channel and (tx.is_tx_on_channel or tx is rx)):
-            return None  # off the channel, a radio hears only itself
         time = rx.true(first)
-        position, arrival = tx.local(time), None
-        for burst in tx.bursts:
-            if -count - _REACH_SAMPLES < position - burst.start < burst.felt_for:
-                arrival = np.zeros(count, np.complex64) if arrival is None else arrival
-                impairments.add_arrival(
-                    arrival,
-                    burst.versions[sender if is_plain else listener],
-                    position - burst.start + PADDING_SAMPLES,
-                    tx.rate / rx.rate,
-                    tx.phase_knots_rad - rx.phase_knots_rad,
-                    (time - self.now) / KNOT_SAMPLES,
-                    1 / (rx.rate * KNOT_SAMPLES),
-                    1 + 0j if is_plain else self._gain(sender, listener),
-                    impairments.interpolator(_PLAIN_TAPS if is_plain else INTERPOLATOR_TAPS),
-                )
-        return arrival
+        for burst in self._bursts_felt(sender, listener, first, len(heard)):
+            impairments.add_arrival(
+                heard,
+                burst.versions[sender if is_plain else listener],
+                tx.local(time) - burst.start + PADDING_SAMPLES,
+                tx.rate / rx.rate,
+                tx.phase_knots_rad - rx.phase_knots_rad,
+                (time - self.now) / KNOT_SAMPLES,
+                1 / (rx.rate * KNOT_SAMPLES),
+                1 + 0j if is_plain else self._gain(sender, listener),
+                impairments.interpolator(_PLAIN_TAPS if is_plain else INTERPOLATOR_TAPS),
+            )
 
-    def _on_the_air(self, name: str, first: int, count: int) -> list[Samples]:
-        """What reaches a radio from outside."""
-        radio, senders = self.radios[name], self._neighbours[name]
-        arrivals = [self._arrival(sender, name, first, count) for sender in senders]
-        if meter := self.meter.at_listeners.get(name):
-            plain = [
-                None if arrival is None else self._arrival(sender, name, first, count, True)
-                for sender, arrival in zip(senders, arrivals, strict=True)
-            ]
-            if self._distant:
-                middle = self.radios[self.topology.reference]
-                turns_rad = middle.phase_knots_rad - radio.phase_knots_rad
-                meter.frequency = (turns_rad[-1] - turns_rad[0]) / (2 * math.pi * STEP_SAMPLES)
-                meter.stretch = radio.rate / middle.rate - 1
-            meter.observe(self.time_s, count, [*arrivals, *plain])
-        is_reference = name == self.topology.reference
+    def _bursts_felt(self, sender: str, listener: str, first: int, count: int) -> list[SentBurst]:
+        tx, rx = self.radios[sender], self.radios[listener]
+        if not (tx.is_tx_on_channel == rx.is_rx_on_channel and (tx.is_tx_on_channel or tx is rx)):
+            return []  # off the channel, a radio hears only itself
+        position, reach = tx.local(rx.true(first)), count + _REACH_SAMPLES
+        return [burst for burst in tx.bursts if -reach < position - burst.start < burst.felt_for]
+
+    def _arrivals(
+        self, listener: str, first: int, count: int, is_plain: bool = False
+    ) -> list[Samples | None]:
+        """Each neighbour's signal by itself, or None if that neighbour is silent."""
+        arrivals: list[Samples | None] = []
+        for sender in self._neighbours[listener]:
+            arrival = None
+            if self._bursts_felt(sender, listener, first, count):
+                arrival = np.zeros(count, np.complex64)
+                self._add_arrival(arrival, sender, listener, first, is_plain)
+            arrivals.append(arrival)
+        return arrivals
+
+    def _hear_neighbours(self, heard: Samples, name: str, first: int) -> None:
+        meter = self.meter.at_listeners.get(name)
+        if meter is None or not meter.is_watching(self.time_s):
+            for sender in self._neighbours[name]:
+                self._add_arrival(heard, sender, name, first)
+            return
         if self._distant:
-            distant = self._distant.take(name, first, count)
+            radio, middle = self.radios[name], self.radios[self.topology.reference]
+            turns_rad = middle.phase_knots_rad - radio.phase_knots_rad
+            meter.frequency = (turns_rad[-1] - turns_rad[0]) / (2 * math.pi * STEP_SAMPLES)
+            meter.stretch = radio.rate / middle.rate - 1
+        # The meter tells collisions apart by the silent pieces between them.
+        piece_samples = -(-len(heard) * STEP_SAMPLES // self.step_samples)
+        for offset in range(0, len(heard), piece_samples):
+            piece = heard[offset : offset + piece_samples]
+            place = name, first + offset, len(piece)
+            arrivals = self._arrivals(*place)
+            meter.observe(self.time_s, len(piece), [*arrivals, *self._arrivals(*place, True)])
+            for arrival in arrivals:
+                if arrival is not None:
+                    piece += arrival
+
+    def _hear_others(self, heard: Samples, name: str, first: int) -> None:
+        """Add what reaches a radio from outside, other than its neighbours' bursts."""
+        radio, count, is_reference = self.radios[name], len(heard), name == self.topology.reference
+        if self._distant and (distant := self._distant.take(name, first, count)) is not None:
             if is_reference and all(radio.bursts for radio in self.radios.values()):
-                self.meter.observe_interference(arrivals, distant)
-            arrivals.append(distant)
+                self.meter.observe_interference(self._arrivals(name, first, count), distant)
+            heard += distant
         if is_reference and self._interference:
-            arrivals.append(WEAKER_SIGNAL_RMS * self._interference(count))
+            heard += WEAKER_SIGNAL_RMS * self._interference(count)
         for fault in self.faults.active("jammer", name) if self._has_faults else ():
             rms = WEAKER_SIGNAL_RMS * amplitude(fault.level_db)
-            arrivals.append(impairments.noise(radio.jammer, count, rms))
+            impairments.add_noise(heard, radio.jammer, rms)
         for fault in self.faults.active("tone", name) if self._has_faults else ():
             gain = cmath.rect(amplitude(fault.level_db), math.radians(fault.phase_deg))
             tone = radio.hear_tone(fault.frequency_hz / self.sample_rate_hz, self.now, first, count)
-            arrivals.append(np.complex64(WEAKER_SIGNAL_RMS * gain) * tone)
-        return [arrival for arrival in arrivals if arrival is not None]
+            heard += np.complex64(WEAKER_SIGNAL_RMS * gain) * tone
 
     def _receive(self, name: str, first: int, count: int) -> Samples:
-        radio = self.radios[name]
+        radio, heard = self.radios[name], np.zeros(count, np.complex64)
+        self._hear_neighbours(heard, name, first)
+        self._hear_others(heard, name, first)
+        if not radio.is_rx_on_channel:
+            heard[:] = 0
+        # A radio is half duplex: it hears nothing from outside during its own bursts.
+        for burst in radio.bursts:
+            if -burst.length < (begins := math.ceil(burst.start) - first) < count:
+                heard[max(0, begins) : begins + burst.length] = 0
+        self._add_arrival(heard, name, name, first)
         snr_db = self.snr_db + self._snr_excess_db[name]
-        heard = impairments.noise(radio.noise, count, _NOISE_RMS_AT_0_DB / amplitude(snr_db))
-        if (arrivals := self._on_the_air(name, first, count)) and radio.is_rx_on_channel:
-            for arrival in arrivals:
-                heard += _while_silent(radio, first, arrival)
-        if (leakage := self._arrival(name, name, first, count)) is not None:
-            heard += leakage
+        impairments.add_noise(heard, radio.noise, _NOISE_RMS_AT_0_DB / amplitude(snr_db))
         if radio.rx_gain_db:
             heard *= amplitude(radio.rx_gain_db)
         dc_offset = WEAKER_SIGNAL_RMS * radio.truth.dc_offset
         impairments.convert(heard, radio.truth.rx_image, dc_offset, self._limits.converter_bits)
         return heard
-
-
-def _while_silent(radio: EmulatedRadio, first: int, arrival: Samples) -> Samples:
-    """A radio is half duplex: it hears nothing from outside during its own bursts."""
-    for burst in radio.bursts:
-        begins = math.ceil(burst.start) - first
-        if -burst.length < begins < len(arrival):
-            arrival = arrival.copy()  # the meter keeps the original
-            arrival[max(0, begins) : begins + burst.length] = 0
-    return arrival

@@ -1,15 +1,18 @@
 """What a radio and a path do to samples, each as a function of arrays."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pnc_sdr.phy.kernels import Floats, Samples, kernel
+from pnc_sdr.phy.lanes import LANES, load, store
 
 INTERPOLATOR_TAPS = 32
 KNOT_SAMPLES = 64  # oscillators and fractional delays are updated this often
 _INTERPOLATOR_PHASES = 1024
+_CHUNK_SAMPLES = 1024  # few enough to stay in the fastest cache
 _BITS_OF_ROOT_HALF = 0x3F3504F3
 _Reals = NDArray[np.float32]
 
@@ -27,16 +30,26 @@ def interpolator(taps: int = INTERPOLATOR_TAPS) -> _Reals:
     return (np.sinc(distances) * np.i0(beta * np.sqrt(inside)) / np.i0(beta)).astype(np.float32)
 
 
-def noise(generator: np.random.Generator, count: int, rms: float) -> Samples:
-    """Complex white Gaussian noise, by Box and Muller's method: sqrt(-ln u) exp(j 2π v)."""
-    return _box_muller(generator.bit_generator.random_raw(count).view(np.uint32), rms)
+def add_noise(samples: Samples, generator: np.random.Generator, rms: float) -> None:
+    """Add complex white Gaussian noise, by Box and Muller's method: sqrt(-ln u) exp(j 2π v)."""
+    _add_noise(samples, generator.bit_generator.random_raw(len(samples)).view(np.uint32), rms)
 
 
 @kernel
-def _box_muller(words: NDArray[np.uint32], rms: float) -> Samples:
+def _add_noise(samples: Samples, words: NDArray[np.uint32], rms: float) -> None:
+    parts, turns = samples.view(np.float32), words[len(samples) :]
+    for first in range(0, len(samples), _CHUNK_SAMPLES):
+        last = min(first + _CHUNK_SAMPLES, len(samples))
+        _box_muller(parts[2 * first : 2 * last], words[first:last], turns[first:last], rms)
+
+
+@kernel
+def _box_muller(
+    parts: _Reals, words: NDArray[np.uint32], turns: NDArray[np.uint32], rms: float
+) -> None:
     """u and v are the top 24 bits of two words. The series are good to 1e-6, and vectorise."""
-    count, f = len(words) // 2, np.float32
-    shares, parts = np.empty(count, f), np.empty(2 * count, f)
+    count, f = len(words), np.float32
+    shares = np.empty(count, f)
     for i in range(count):
         shares[i] = f(1) - f(np.int32(words[i] >> 8)) * f(2.0**-24)
     # u = m 2^e, with m between sqrt(1/2) and sqrt(2), from the bits of the float
@@ -44,7 +57,6 @@ def _box_muller(words: NDArray[np.uint32], rms: float) -> Samples:
     for i in range(count):
         exponent = np.int32(bits[i] - _BITS_OF_ROOT_HALF) >> 23
         exponents[i], bits[i] = exponent, bits[i] - (exponent << 23)
-    turns = words[count:]
     for i in range(count):
         s = (shares[i] - f(1)) / (shares[i] + f(1))
         t = s * s
@@ -56,9 +68,8 @@ def _box_muller(words: NDArray[np.uint32], rms: float) -> Samples:
         sine = x * (f(1) - t * (f(1 / 6) - t * (f(1 / 120) - t * (f(1 / 5040) - t * sine))))
         cosine = f(1 / 40320) - t * f(1 / 3628800)
         cosine = f(1) - t * (f(1 / 2) - t * (f(1 / 24) - t * (f(1 / 720) - t * cosine)))
-        parts[2 * i] = radius * (sine * sine - cosine * cosine)
-        parts[2 * i + 1] = radius * f(-2) * sine * cosine
-    return parts.view(np.complex64)
+        parts[2 * i] += radius * (sine * sine - cosine * cosine)
+        parts[2 * i + 1] += radius * f(-2) * sine * cosine
 
 
 @kernel
@@ -88,11 +99,13 @@ def advance_phase(
 def convert(samples: Samples, image: complex, dc_offset: complex, bits: int) -> None:
     """Apply an RF chain's I/Q image and DC offset, then quantisation and clipping, in place."""
     image_32, dc_offset_32 = np.complex64(image), np.complex64(dc_offset)
-    for i in range(len(samples)):
-        samples[i] += image_32 * np.conj(samples[i]) + dc_offset_32
-    if bits:
-        levels, parts = np.float32(2 ** (bits - 1)), samples.view(np.float32)
-        for i in range(len(parts)):
+    levels = np.float32(2.0 ** (bits - 1))
+    for first in range(0, len(samples), _CHUNK_SAMPLES):
+        chunk = samples[first : first + _CHUNK_SAMPLES]
+        for i in range(len(chunk)):
+            chunk[i] += image_32 * np.conj(chunk[i]) + dc_offset_32
+        parts = chunk.view(np.float32)
+        for i in range(len(parts) if bits else 0):
             parts[i] = (
                 min(max(np.rint(parts[i] * levels), -levels), levels - np.float32(1)) / levels
             )
@@ -102,11 +115,31 @@ def convert(samples: Samples, image: complex, dc_offset: complex, bits: int) -> 
 def with_echoes(samples: Samples, taps: Samples, padding: int) -> Samples:
     """`samples` through the multipath, with zeros on both sides for the interpolator."""
     result = np.zeros(len(samples) + len(taps) + 2 * padding, np.complex64)
+    whole = len(samples) - len(samples) % LANES
     for delay, tap in enumerate(taps):
-        late = result[padding + delay :]
-        for i in range(len(samples)):
-            late[i] += tap * samples[i]
+        for i in range(0, whole, LANES):
+            late = padding + delay + i
+            store(result, late, load(result, late) + load(samples, i) * tap)
+        for i in range(whole, len(samples)):
+            result[padding + delay + i] += tap * samples[i]
     return result
+
+
+@kernel
+def _filter_block(target: Samples, at: int, source: Samples, first: int, weights: Any) -> None:
+    """Set target[at + n] = Σ weights[t] source[first + n + t], for `KNOT_SAMPLES` values of n."""
+    for n in range(0, KNOT_SAMPLES, 4 * LANES):
+        # Four sums at once keep the multipliers busy.
+        a = b = c = d = load(source, first) * np.float32(0)
+        for tap in range(len(weights)):
+            i, weight = first + n + tap, weights[tap]
+            a, b = a + load(source, i) * weight, b + load(source, i + LANES) * weight
+            c = c + load(source, i + 2 * LANES) * weight
+            d = d + load(source, i + 3 * LANES) * weight
+        store(target, at + n, a)
+        store(target, at + n + LANES, b)
+        store(target, at + n + 2 * LANES, c)
+        store(target, at + n + 3 * LANES, d)
 
 
 @kernel
@@ -119,33 +152,19 @@ def with_moving_echoes(samples: Samples, taps: Samples, early: int, padding: int
     """
     knots, count = taps.shape
     length = len(samples) + count
-    # A row of real parts and a row of imaginary parts, so that the inner loop is vectorised.
-    source = np.zeros((2, length + count + KNOT_SAMPLES + 3), np.float32)
-    xs, ys, moved = source[0], source[1], np.zeros(count + 3, np.complex64)
-    real, imag = xs[count + 3 :], ys[count + 3 :]
+    source = np.zeros(length + count + KNOT_SAMPLES, np.complex64)
+    delayed = source[count - 1 :]
     for i in range(len(samples)):
-        real[i], imag[i] = samples[i].real, samples[i].imag
+        delayed[i] = samples[i]
     result = np.zeros(length + 2 * padding, np.complex64)
-    real, imag = np.empty(KNOT_SAMPLES, np.float32), np.empty(KNOT_SAMPLES, np.float32)
+    latest_first = np.empty(count, np.complex64)
     for first in range(0, length, KNOT_SAMPLES):
         position = min((first - early + KNOT_SAMPLES / 2) / max(1, len(samples)), 1) * (knots - 1)
         knot = max(0, min(int(position), knots - 2))
-        share = np.float32(position - knot)
-        real[:], imag[:] = 0, 0
+        before, after, share = taps[knot], taps[knot + 1], np.float32(position - knot)
         for delay in range(count):
-            moved[delay] = taps[knot, delay] + share * (taps[knot + 1, delay] - taps[knot, delay])
-        for delay in range(0, count, 4):  # four at a time, to save loads and stores
-            at = np.uint64(first + count - delay)
-            for i in range(np.uint64(KNOT_SAMPLES)):
-                real_sum, imag_sum = real[i], imag[i]
-                for later in range(4):
-                    tap, n = moved[delay + later], at + i + np.uint64(3 - later)
-                    real_sum += tap.real * xs[n] - tap.imag * ys[n]
-                    imag_sum += tap.real * ys[n] + tap.imag * xs[n]
-                real[i], imag[i] = real_sum, imag_sum
-        block = result[padding - early + first :].view(np.float32)
-        for i in range(KNOT_SAMPLES):
-            block[2 * i], block[2 * i + 1] = real[i], imag[i]
+            latest_first[count - 1 - delay] = before[delay] + share * (after[delay] - before[delay])
+        _filter_block(result, padding - early + first, source, first, latest_first)
     return result
 
 
@@ -165,9 +184,8 @@ def add_arrival(
 
     `burst` is interpolated between its samples, and the phase between its knots.
     """
-    taps, parts = filters.shape[1], burst.view(np.float32)
-    resampled = np.empty(2 * KNOT_SAMPLES, np.float32)
-    samples, phasors = resampled.view(np.complex64), np.empty(KNOT_SAMPLES, np.complex64)
+    taps = filters.shape[1]
+    samples, phasors = np.empty(KNOT_SAMPLES, np.complex64), np.empty(LANES, np.complex64)
     for first in range(0, len(received), KNOT_SAMPLES):
         block = received[first : first + KNOT_SAMPLES]
         middle = (len(block) - 1) / 2
@@ -176,33 +194,22 @@ def add_arrival(
         if lowest < 0 or lowest + taps + KNOT_SAMPLES > len(burst):
             continue
         weights = filters[round((position - np.floor(position)) * (len(filters) - 1))]
-        resampled[:] = 0
-        for tap in range(0, taps, 4):
-            source = parts[2 * (lowest + tap) :]
-            a, b, c, d = weights[tap], weights[tap + 1], weights[tap + 2], weights[tap + 3]
-            for i in range(2 * KNOT_SAMPLES):
-                resampled[i] += (
-                    a * source[i] + b * source[i + 2] + c * source[i + 4] + d * source[i + 6]
-                )
+        _filter_block(samples, 0, burst, lowest, weights)
 
         before = _between_knots(phase_knots_rad, first_knot + first * knot_step)
         after = _between_knots(phase_knots_rad, first_knot + (first + len(block)) * knot_step)
-        _fill_phasors(
-            phasors, gain * np.exp(1j * before), np.exp(1j * (after - before) / len(block))
-        )
-        for i in range(len(block)):
-            block[i] += phasors[i] * samples[i]
-
-
-@kernel
-def _fill_phasors(phasors: Samples, first: complex, turn: complex) -> None:
-    """Set phasors[i] = first turn^i, by doubling, so that the products are independent."""
-    phasors[0], filled = first, 1
-    while filled < len(phasors):
-        rest, turn_32 = phasors[filled:], np.complex64(turn)
-        for i in range(filled):
-            rest[i] = phasors[i] * turn_32
-        filled, turn = 2 * filled, turn * turn
+        phasor, turn = 1 + 0j, np.exp(1j * (after - before) / len(block))
+        for lane in range(LANES):
+            phasors[lane], phasor = phasor, phasor * turn
+        turns = load(phasors, 0) * (gain * np.exp(1j * before))
+        for i in range(0, KNOT_SAMPLES, LANES):
+            store(samples, i, load(samples, i) * turns)
+            turns = turns * phasor
+        whole = len(block) - len(block) % LANES
+        for i in range(0, whole, LANES):
+            store(block, i, load(block, i) + load(samples, i))
+        for i in range(whole, len(block)):
+            block[i] += samples[i]
 
 
 @kernel

@@ -24,7 +24,7 @@ class SentBurst:
 class EmulatedRadio:
     """One radio's clock, oscillator and pending bursts."""
 
-    def __init__(self, config: Config, name: str) -> None:
+    def __init__(self, config: Config, name: str, step_samples: int) -> None:
         link, channel, limits = config.link, config.channel, config.channel.impairments
         self.truth = draws.draw_radio(channel, name)
         self.rate = 1 + self.truth.crystal_error
@@ -36,7 +36,7 @@ class EmulatedRadio:
         self.bursts: list[SentBurst] = []
         self.noise = draws.generator(channel.seed, draws.NOISE, name)
         self.jammer = draws.generator(channel.seed, draws.JAMMER, name)
-        self.phase_knots_rad: Floats = np.zeros(STEP_SAMPLES // KNOT_SAMPLES + 1)
+        self.phase_knots_rad: Floats = np.zeros(step_samples // KNOT_SAMPLES + 1)
         self._walk = draws.generator(channel.seed, draws.OSCILLATOR, name)
         self._knot_s = KNOT_SAMPLES / link.sample_rate_hz
         phase_walk_deg = limits.phase_walk_deg_per_sqrt_ms * math.sqrt(1000 * self._knot_s)

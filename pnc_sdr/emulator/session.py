@@ -13,6 +13,18 @@ from pnc_sdr.phy.kernels import Samples
 # The relay runs on for this long after the ends, so that it has counted their last bursts.
 _AFTERMATH_SAMPLES = 32 * STEP_SAMPLES
 _TRACE_POINTS = 1000
+_STEPS_IN_A_LEAD, _LONGEST_STEP_SAMPLES = 8, 8 * STEP_SAMPLES
+
+
+def step_samples_for(config: Config) -> int:
+    """Return the length of a step. At a high rate on the real clock, longer ones save CPU time."""
+    names = config.topology.names
+    is_plain = all(config.node(name).radio == "emulator" for name in names)
+    if config.emulator.clock == "virtual" or config.topology.is_chain or not is_plain:
+        return STEP_SAMPLES
+    lead_samples = min(map(config.lead_ms, names)) / 1000 * config.link.sample_rate_hz
+    steps = max(1, int(lead_samples / _STEPS_IN_A_LEAD / STEP_SAMPLES))
+    return min(steps * STEP_SAMPLES, _LONGEST_STEP_SAMPLES)
 
 
 class Port(Protocol):
@@ -32,7 +44,7 @@ class Port(Protocol):
 
 class Session:
     def __init__(self, config: Config, interference: Interference | None = None) -> None:
-        self.channel = Channel(config, interference)
+        self.channel = Channel(config, interference, step_samples_for(config))
         self.ports: dict[str, Port] = {}
         # Guests are programs that use a virtual radio but are not nodes. For each: whether it needs
         # time to advance.
@@ -79,7 +91,7 @@ class Session:
 
     def seconds_to_next_step(self) -> float:
         if self._clock:
-            return self._clock.seconds_until(self.channel.now + STEP_SAMPLES)
+            return self._clock.seconds_until(self.channel.now + self.channel.step_samples)
         return 0.0 if self.is_virtual and not self.waiting_for() else math.inf
 
     def transmit(self, name: str, start: int, samples: Samples, decided_at: int | None) -> bool:

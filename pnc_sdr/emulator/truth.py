@@ -18,6 +18,7 @@ from pnc_sdr.phy.waveform import N1, N3, chain_sender, layout
 
 SETTLING_S = 1.0
 MAX_TRACE_BURSTS = 4096
+_REST_S = 0.03  # at a high rate on the real clock, where measuring every collision takes too long
 _JOINT_WITHIN_SAMPLES = 200
 _LEAST_POWER = np.float32(1e-30)
 _MOST_STEPS = 8  # a collision lasts fewer steps than this; anything longer is not ours
@@ -39,8 +40,13 @@ class AlignmentMeter:
     0.12 of its peak.
     """
 
-    def __init__(self, scheme: Scheme, senders: Sequence[int], paths: Sequence[Response]) -> None:
+    def __init__(
+        self, scheme: Scheme, senders: Sequence[int], paths: Sequence[Response], rest_s: float
+    ) -> None:
+        """After each collision that it measures, the meter skips those of the next `rest_s`."""
         self._scheme, self._senders = scheme, senders
+        self._rest_s, self._rests_until_s = rest_s, 0.0
+        self._has_seen_silence = True  # so the next burst will be seen from its start
         # On a chain, all nodes send on the middle node's carrier and clock. These are the offsets
         # of that carrier and clock at this listener.
         self.frequency = self.stretch = 0.0
@@ -55,9 +61,16 @@ class AlignmentMeter:
         self._bursts = 0
         self._phase_sum_deg2 = self._amplitude_sum_db2 = 0.0
 
+    def is_watching(self, time_s: float) -> bool:
+        return time_s >= self._rests_until_s
+
     def observe(self, time_s: float, count: int, signals: Sequence[Samples | None]) -> None:
         """Take one step: N1's and N3's arrivals, then their plain copies. None is silence."""
-        if any(signal is not None for signal in signals):
+        is_silent = all(signal is None for signal in signals)
+        if not (self._has_seen_silence and self.is_watching(time_s)):
+            self._has_seen_silence = is_silent and self.is_watching(time_s)
+            return
+        if not is_silent:
             self._steps = [*self._steps[-_MOST_STEPS:], (count, signals)]
             return
         steps, self._steps = self._steps, []
@@ -67,6 +80,7 @@ class AlignmentMeter:
                 for index in range(len(signals))
             ]
             self._measure(time_s, whole[:2], whole[2:])
+            self._rests_until_s, self._has_seen_silence = time_s + self._rest_s, not self._rest_s
 
     def figures(self) -> dict[str, float | None]:
         """Return the rms errors, or None for each if no collision came after the first second."""
@@ -112,7 +126,7 @@ class AlignmentMeter:
 class Meters:
     """An AlignmentMeter for each node that hears collisions. The figures are the worst node's."""
 
-    def __init__(self, config: Config, responses: Mapping[str, Response]) -> None:
+    def __init__(self, config: Config, responses: Mapping[str, Response], may_rest: bool) -> None:
         topology, scheme = config.topology, scheme_of(config.link)
         self._is_chain, self.at_listeners = topology.is_chain, {}
         for name in topology.relays if scheme.has_collisions else ():
@@ -121,7 +135,7 @@ class Meters:
                 [chain_sender(node_number(n)) for n in heard] if topology.is_chain else [N1, N3]
             )
             paths = [responses[topology.path_between(name, other)] for other in heard]
-            self.at_listeners[name] = AlignmentMeter(scheme, senders, paths)
+            self.at_listeners[name] = AlignmentMeter(scheme, senders, paths, _REST_S * may_rest)
         self.reset()
 
     @property
@@ -133,10 +147,10 @@ class Meters:
         for meter in self.at_listeners.values():
             meter.reset()
 
-    def observe_interference(self, arrivals: list[Samples | None], distant: Samples | None) -> None:
+    def observe_interference(self, arrivals: list[Samples | None], distant: Samples) -> None:
         """Sum signal and interference energy at a chain's middle node, while a neighbour sends."""
         heard = [arrival for arrival in arrivals if arrival is not None]
-        if heard and distant is not None:
+        if heard:
             self._signal_energy += float(np.mean([np.vdot(each, each).real for each in heard]))
             disturbing = distant[heard[0] != 0]
             self._interference_energy += float(np.vdot(disturbing, disturbing).real)

@@ -48,18 +48,19 @@ class Message:
     first_sample: int = 0
     decided_at: int = 0
     quiet_until: int = 0
-    body: bytes = b""
+    body: bytes | memoryview = b""
 
-    def pack(self) -> bytes:
+    def pack(self, *samples: Samples) -> bytes:
+        """Return the frame. Any `samples` follow the body, which saves copying them twice."""
         indices = self.first_sample, self.decided_at, self.quiet_until
         node = node_number(self.node)
-        return (
-            _HEADER.pack(_MAGIC, WIRE_VERSION, self.kind, node, self.session, *indices) + self.body
-        )
+        header = _HEADER.pack(_MAGIC, WIRE_VERSION, self.kind, node, self.session, *indices)
+        pieces = (np.ascontiguousarray(piece, _SAMPLE).data for piece in samples)
+        return b"".join([header, self.body, *pieces])
 
     @classmethod
-    def unpack(cls, frame: bytes) -> "Message":
-        if not frame.startswith(_MAGIC) or not _HEADER.size <= len(frame) <= MAX_MESSAGE_BYTES:
+    def unpack(cls, frame: bytes | memoryview) -> "Message":
+        if frame[:4] != _MAGIC or not _HEADER.size <= len(frame) <= MAX_MESSAGE_BYTES:
             raise MalformedMessage("this is not a pnc-sdr message. Check emulator.address.")
         _, version, kind, node, session, *indices = _HEADER.unpack_from(frame)
         if version != WIRE_VERSION:
@@ -67,7 +68,7 @@ class Message:
                 f"a message has version {version}, but this host uses {WIRE_VERSION}. "
                 "Run the same release of pnc-sdr on every host."
             )
-        body = frame[_HEADER.size :]
+        body = memoryview(frame)[_HEADER.size :].toreadonly()
         is_valid = Kind.HELLO <= kind <= Kind.REFUSED and node >= 1
         if not is_valid or max(map(abs, indices)) > MAX_SAMPLE_INDEX:
             raise MalformedMessage("a message's kind, node or sample index is out of range.")
@@ -83,11 +84,7 @@ class Message:
 
     @property
     def text(self) -> str:
-        return self.body[:500].decode(errors="replace")
-
-
-def pack_samples(*pieces: Samples) -> bytes:
-    return b"".join([np.ascontiguousarray(piece, _SAMPLE).data for piece in pieces])
+        return bytes(self.body[:500]).decode(errors="replace")
 
 
 def pack_tuning(link: LinkConfig) -> bytes:

@@ -28,7 +28,7 @@ _LARGEST_SAMPLE = 1e3
 
 class ZmqPort:
     def __init__(
-        self, name: str, run: int, config: Config, send: Callable[[bytes, Message], None]
+        self, name: str, run: int, config: Config, send: Callable[[bytes, bytes], None]
     ) -> None:
         self.run = run
         self.identity = b""  # ZMQ's name for the node's connection, which a reconnect changes
@@ -43,7 +43,8 @@ class ZmqPort:
         self._first_sample = self._next_sample = self._sent_until = 0
 
     def reply(self, kind: Kind, first_sample: int = 0, body: bytes = b"") -> None:
-        self._send(self.identity, Message(kind, self._name, self.session, first_sample, body=body))
+        message = Message(kind, self._name, self.session, first_sample, body=body)
+        self._send(self.identity, message.pack())
 
     def deliver(self, first_sample: int, samples: Samples) -> None:
         if first_sample != self._next_sample:
@@ -60,7 +61,8 @@ class ZmqPort:
 
     def flush(self) -> None:
         if self._steps:
-            self.reply(Kind.SAMPLES, self._first_sample, wire.pack_samples(*self._steps))
+            message = Message(Kind.SAMPLES, self._name, self.session, self._first_sample)
+            self._send(self.identity, message.pack(*self._steps))
             self._steps, self._sent_until = [], self._next_sample
 
     def end(self) -> None:
@@ -97,7 +99,7 @@ class ZmqListener:
             self._handle(session, identity, Message.unpack(frames[0] if len(frames) == 1 else b""))
         except MalformedMessage as error:
             anyone = self._config.topology.reference
-            self._send(identity, Message(Kind.REFUSED, anyone, body=str(error).encode()))
+            self._send(identity, Message(Kind.REFUSED, anyone, body=str(error).encode()).pack())
             self._warnings += 1
             if self._warnings <= _MOST_WARNINGS:
                 _log.warning("emulator: refused a message: %s", error)
@@ -105,10 +107,10 @@ class ZmqListener:
     def close(self) -> None:
         self._context.destroy()
 
-    def _send(self, identity: bytes, message: Message) -> None:
+    def _send(self, identity: bytes, frame: bytes) -> None:
         with suppress(zmq.Again):
             self.socket.send(identity, zmq.SNDMORE | zmq.NOBLOCK)
-            self.socket.send(message.pack(), zmq.NOBLOCK)
+            self.socket.send(frame, zmq.NOBLOCK)
 
     def _handle(self, session: Session, identity: bytes, message: Message) -> None:
         if message.node not in self._config.topology.names:
@@ -128,13 +130,14 @@ class ZmqListener:
             self._take_burst(session, port, message)
 
     def _greet(self, session: Session, identity: bytes, hello: Message) -> None:
-        if not hello.body.startswith(self._tuning):
+        body = bytes(hello.body)
+        if not body.startswith(self._tuning):
             raise MalformedMessage(
                 f"{hello.node} and the emulator differ in carrier or sample rate. "
                 "Give them the same config."
             )
         radio = session.channel.radios[hello.node]
-        radio.tx_gain_db, radio.rx_gain_db = wire.unpack_gains(hello.body[len(self._tuning) :])
+        radio.tx_gain_db, radio.rx_gain_db = wire.unpack_gains(body[len(self._tuning) :])
         port = session.ports.get(hello.node)
         if not isinstance(port, ZmqPort) or port.run != hello.session:
             port = ZmqPort(hello.node, hello.session, self._config, self._send)

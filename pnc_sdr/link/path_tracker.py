@@ -63,6 +63,7 @@ _CHAINS_STEP_RAD = 0.002  # between reports. Chosen: 6° in a minute, for radios
 _SWAY_BEACONS, _SWAY_GAIN, _SWAY_MARGIN = 6, 0.02, 3.0
 _LAGS = 5.0  # measured: lagged reports have correlated errors, and so carry less information
 _MOST_WAITING = MAX_AGE + 8
+_BEACONS_PER_FORECAST = 5  # chosen: the profiles' leads queue no more at 1 MS/s
 
 
 class _Heard(NamedTuple):
@@ -132,7 +133,9 @@ class PathTracker:
         )
         self._latest = _new_filters(1)
         self._is_latest_stale = False
+        self._forecasts_since_copy = 0
         self._waiting: deque[_Heard] = deque()
+        self._unseen: deque[_Heard] = deque(maxlen=_MOST_WAITING)  # by `_latest`
         self._origin = self._heard_at = self._forecast_for = self._mistuned_until = -math.inf
         self._heard_speed = 0.0
 
@@ -181,7 +184,9 @@ class PathTracker:
         if is_new:
             self._waiting.clear()
             path_filter.start(self._settled, 0.0, heard.response, heard.speed, self._jump / 4)
+            self._forecasts_since_copy = _MOST_WAITING
         self._waiting.append(heard)
+        self._unseen.append(heard)
         if self._lag_s:
             self._sway.note(time / self._sample_rate_hz, beacon.amplitude)
         self._is_latest_stale = True
@@ -211,12 +216,16 @@ class PathTracker:
     def forecast(self, time: float, span: float) -> Forecast:
         """Predict the path and the phase for a burst of `span` samples, centred on `time`."""
         latest, self._forecast_for = self._latest, time
-        if self._is_latest_stale:
-            self._is_latest_stale = False
+        self._forecasts_since_copy += 1
+        # With a long lead, running the whole queue for every forecast would take too long.
+        is_due = self._forecasts_since_copy * _BEACONS_PER_FORECAST >= len(self._waiting)
+        if self._is_latest_stale and is_due:
+            self._is_latest_stale, self._forecasts_since_copy = False, 0
             for copy, original in zip(latest, self._settled, strict=True):
                 copy[:] = original[: len(copy)]
-            for heard in self._waiting:
-                path_filter.hear_beacon(latest, *heard, self._jump)
+            self._unseen = self._waiting.copy()
+        while self._unseen:
+            path_filter.hear_beacon(latest, *self._unseen.popleft(), self._jump)
         # The line through these two points fits a turning phase best over the burst.
         time_s, reach_s = self._seconds(time), span / self._sample_rate_hz / math.sqrt(12)
         early, gain_1, phase_1 = path_filter.predict(latest, time_s - reach_s)

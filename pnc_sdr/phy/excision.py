@@ -7,14 +7,14 @@ Y the spectrum of each window and M the bins that stand out in it:
     s ≈ y - Σ over windows of IFFT(M Y)
 
 Where no bin stands out, the samples pass unchanged. No bin is known to be out of band, since the
-carrier offset is not known yet.
+carrier offset is not known yet. A receiver's DC offset alone is no reason to act, since frame sync
+ignores it.
 """
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
-from pnc_sdr.phy.fft import empty_columns, fft_columns
+from pnc_sdr.phy.fft import empty_columns, fft_columns, fft_rows
 from pnc_sdr.phy.kernels import Floats, Samples, kernel, power_of
 
 # Chosen: notching a tone then removes one or two subcarriers, and a window is shorter than one hop
@@ -22,6 +22,7 @@ from pnc_sdr.phy.kernels import Floats, Samples, kernel, power_of
 _WINDOW_SAMPLES = 512
 MARGIN_SAMPLES = _WINDOW_SAMPLES // 2  # needed either side of a piece
 PIECE_SAMPLES = 5 * MARGIN_SAMPLES  # enough to find a burst that follows another after a guard
+LONG_PIECE_SAMPLES = 15 * MARGIN_SAMPLES  # cheaper for a long search, and under half a burst
 _WINDOW = np.sin(np.pi * np.arange(_WINDOW_SAMPLES) / _WINDOW_SAMPLES).astype(np.float32) ** 2
 # An end's training is a line on every other subcarrier. Each group of bins holds one.
 _GROUP_BINS = 8
@@ -34,53 +35,72 @@ _WIDE_RATIO = 12.0  # chosen: over the peaks that multipath makes, which are nev
 _SKIRT_RATIO = 2.0  # chosen: an interferer's skirts extend until they fall to this ratio
 
 
+@kernel
 def excise(samples: Samples) -> Samples:
     """Return `samples` without narrowband interferers, and without the margin at each end."""
-    piece = samples[MARGIN_SAMPLES:-MARGIN_SAMPLES]
-    spectra = _interference(samples)
-    if not len(spectra):
-        return piece
-    parts = scipy.fft.ifft(spectra, overwrite_x=True)
-    return piece - (parts[:-1, MARGIN_SAMPLES:] + parts[1:, :MARGIN_SAMPLES]).ravel()
-
-
-@kernel
-def _interference(samples: Samples) -> Samples:
-    """Return the spectra as [window, bin], zero except at interferers. Empty if there are none."""
     count = len(samples) // MARGIN_SAMPLES - 1
     windows = empty_columns(_WINDOW_SAMPLES, count)
     for index in range(count):
         source = samples[index * MARGIN_SAMPLES :]
         for i in range(_WINDOW_SAMPLES):
-            windows[i, index] = source[i] * _WINDOW[i]
-    spectra, kept = fft_columns(windows), np.zeros((0, _WINDOW_SAMPLES), np.complex64)
-    width = spectra.shape[1]
-    all_peaks = np.zeros((_WINDOW_SAMPLES // _GROUP_BINS, width), np.float32)
+            windows[i, index] = complex(source[i].real * _WINDOW[i], source[i].imag * _WINDOW[i])
+    spectra, cleaned = fft_columns(windows), samples.copy()
+    peaks = _group_peaks(spectra)
+    for index in range(count):
+        if _has_high_peak(peaks[:, index]):
+            _subtract_interference(cleaned, spectra, count)
+            break
+    return cleaned[MARGIN_SAMPLES:-MARGIN_SAMPLES]
+
+
+@kernel
+def _group_peaks(spectra: Samples) -> NDArray[np.float32]:
+    """Return the highest power in each group of bins, as [group, window], leaving DC out."""
     bins, flat = spectra.reshape(-1), np.empty(spectra.size, np.float32)
     for i in range(len(flat)):
         flat[i] = power_of(bins[i])
-    all_powers = flat.reshape(spectra.shape)
-    for group in range(len(all_peaks)):
-        for index in range(count):
+    powers = flat.reshape(spectra.shape)
+    for index, dc in enumerate(spectra[0]):  # a Hann window spreads DC over three bins
+        powers[0, index] = 0
+        for k in (1, -1):
+            powers[k, index] = power_of(spectra[k, index] + dc / 2)
+    peaks = np.empty((_WINDOW_SAMPLES // _GROUP_BINS, spectra.shape[1]), np.float32)
+    for group in range(len(peaks)):
+        for index in range(spectra.shape[1]):
             peak = np.float32(0)
             for k in range(_GROUP_BINS):
-                peak = max(peak, all_powers[np.uint64(group * _GROUP_BINS + k), index])
-            all_peaks[group, index] = peak
+                peak = max(peak, powers[np.uint64(group * _GROUP_BINS + k), index])
+            peaks[group, index] = peak
+    return peaks
+
+
+@kernel
+def _has_high_peak(peaks: NDArray[np.float32]) -> bool:
+    """Whether any peak may stand out. This is quicker than ranking them."""
+    highest, near_the_highest = np.float32(0), 0
+    for peak in peaks:
+        highest = max(highest, peak)
+    for peak in peaks:
+        near_the_highest += _NARROW_RATIO * peak >= highest
+    return near_the_highest < _LEVEL_RANK
+
+
+@kernel
+def _subtract_interference(samples: Samples, spectra: Samples, count: int) -> None:
+    parts, powers = np.zeros((count, _WINDOW_SAMPLES), np.complex64), np.empty(_WINDOW_SAMPLES)
     for index in range(count):
-        peaks, highest = all_peaks[:, index], np.float32(0)
-        for peak in peaks:
-            highest = max(highest, peak)
-        near_the_highest = 0
-        for peak in peaks:
-            near_the_highest += _NARROW_RATIO * peak >= highest
-        if near_the_highest >= _LEVEL_RANK:
-            continue  # the usual case: no interferer, and no need to rank the peaks
-        powers = all_powers[:, index].astype(np.float64)
-        for k, stands_out in enumerate(_standing_out(powers, peaks.astype(np.float64))):
-            if stands_out:
-                kept = kept if len(kept) else np.zeros((count, _WINDOW_SAMPLES), np.complex64)
-                kept[index, k] = spectra[k, index]
-    return kept
+        peaks = np.zeros(_WINDOW_SAMPLES // _GROUP_BINS)
+        for k in range(_WINDOW_SAMPLES):
+            powers[k] = power_of(spectra[k, index])
+            peaks[k // _GROUP_BINS] = max(peaks[k // _GROUP_BINS], powers[k])
+        for k, stands_out in enumerate(_standing_out(powers, peaks)):
+            if stands_out:  # mirrored, which makes the FFT an inverse
+                parts[index, -k] = spectra[k, index] / _WINDOW_SAMPLES
+    fft_rows(parts)
+    for index, part in enumerate(parts):
+        window = samples[index * MARGIN_SAMPLES :]
+        for i in range(_WINDOW_SAMPLES):
+            window[i] -= part[i]
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pnc_sdr.phy import preamble
-from pnc_sdr.phy.excision import MARGIN_SAMPLES, PIECE_SAMPLES, excise
+from pnc_sdr.phy.excision import LONG_PIECE_SAMPLES, MARGIN_SAMPLES, PIECE_SAMPLES, excise
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.phy.preamble import SEARCH_SAMPLES, Preamble
 from pnc_sdr.phy.waveform import GUARD_SAMPLES, PREAMBLE_SAMPLES, PREFIX_SAMPLES, RELAY
@@ -122,7 +122,9 @@ class BurstFinder:
         The pieces' boundaries do not depend on how the stream was chunked.
         """
         first = self._excised_origin + len(self._excised)
-        last = first + PIECE_SAMPLES + MARGIN_SAMPLES
+        last = (
+            first + (LONG_PIECE_SAMPLES if len(self._excised) else PIECE_SAMPLES) + MARGIN_SAMPLES
+        )
         if last > self.next_sample:
             return False
         piece = excise(self._between(first - MARGIN_SAMPLES, last))

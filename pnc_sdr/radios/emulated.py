@@ -75,7 +75,7 @@ class ZmqRadio:
         if self._next_sample is None:
             self._keep_in_touch()
         try:
-            message = Message.unpack(self._receiving.recv())
+            message = Message.unpack(self._receiving.recv(copy=False).buffer)
         except zmq.Again:
             self._unanswered_s += _RECEIVE_TIMEOUT_MS / 1000
             self._without_samples_s += _RECEIVE_TIMEOUT_MS / 1000
@@ -98,13 +98,12 @@ class ZmqRadio:
     def transmit(self, burst: Burst) -> None:
         session, offset = self._attachment
         times = (burst.tx_time - offset, burst.decided_at - offset, burst.quiet_until - offset)
-        body = b"" if burst.samples is None else wire.pack_samples(burst.samples)
+        samples = [] if burst.samples is None else [burst.samples]
+        frame = Message(Kind.BURST, self._name, session, *times).pack(*samples)
         try:
-            self._sending.send(
-                Message(Kind.BURST, self._name, session, *times, body).pack(), zmq.NOBLOCK
-            )
+            self._sending.send(frame, zmq.NOBLOCK)
         except zmq.Again:
-            self._late += bool(body)
+            self._late += len(samples)
 
     def figures(self) -> dict[str, Any]:
         return {"bursts_late": self._late, "overflows": self._overflows}

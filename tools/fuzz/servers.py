@@ -67,7 +67,7 @@ def zmq_wire(mutator: Mutator, folder: Path) -> bool:
         for client in (bad, good):
             client.linger = 0
             client.connect("inproc://fuzz")
-        tuning, tone = wire.pack_tuning(config.link), wire.pack_samples(_TONE)
+        tuning, tone = wire.pack_tuning(config.link), _TONE.astype("<c8").tobytes()
         script = [
             Message(Kind.HELLO, name, 7, body=tuning + wire.pack_gains(1, 2)) for name in names
         ]
