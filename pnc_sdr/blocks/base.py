@@ -42,19 +42,26 @@ class NodeBlock(gr.basic_block):
         return True
 
     def publish(self, message: Any, vector_field: str = "") -> None:
-        """Send a Reception or a Transmission from the port "out", as a PDU.
+        """Send a Reception or a Transmission from the port "out", as a PDU."""
+        self.publish_all([message], vector_field)
+
+    def publish_all(self, messages: list[Any], vector_field: str = "") -> None:
+        """Send several messages, in order.
 
         Where the port is connected to one of this node's blocks and nothing else, that block is
         called directly. That halves a node's CPU time, and a slow block then holds back the stream
         instead of filling an unbounded queue.
         """
-        previous, self.latest_now = self.latest_now, message.now
+        if not messages:
+            return
+        previous, self.latest_now = self.latest_now, messages[-1].now
         if previous is None:
             self.node.chain.append(self)
         if (listener := self._sole_listener) is not None:
-            listener.receive(message)
+            listener.receive_all(messages)
         else:
-            self.gateway.message_port_pub(OUT, to_pdu(message, vector_field))
+            for message in messages:
+                self.gateway.message_port_pub(OUT, to_pdu(message, vector_field))
 
     def listeners(self) -> list["MessageBlock | str"]:
         """What the port "out" is connected to: our blocks, and the names of others."""
@@ -94,16 +101,23 @@ class MessageBlock(NodeBlock):
     def handle(self, message: Any) -> None:
         raise NotImplementedError
 
+    def handle_all(self, messages: list[Any]) -> None:
+        for message in messages:
+            if self.is_sink:
+                self.latest_now = message.now
+            self.handle(message)
+
     def receive(self, message: Any) -> None:
+        self.receive_all([message])
+
+    def receive_all(self, messages: list[Any]) -> None:
         if self.node.failure:
             return
         try:
-            if not isinstance(message, self.takes):
-                message = PduView.of(message, self.takes)
-            if self.is_sink:
-                self.latest_now = message.now
+            takes = self.takes
+            messages = [m if isinstance(m, takes) else PduView.of(m, takes) for m in messages]
             with self._one_at_a_time:
-                self.handle(message)
+                self.handle_all(messages)
         except BadPdu as error:
             self.node.fail(JobFailed(f"block {type(self).__name__} {error}"), "")
         except Exception as error:
@@ -123,8 +137,16 @@ class StageBlock(MessageBlock):
         self.message_port_register_out(OUT)
 
     def handle(self, message: Any) -> None:
-        for result in self.stage.process(message):
-            self.publish(result, self._makes)
+        self.publish_all(self.stage.process(message), self._makes)
+
+    def handle_all(self, messages: list[Any]) -> None:
+        """Run the stage on all messages before passing any on, while its code is in the cache."""
+        if type(self).handle is not StageBlock.handle:
+            return MessageBlock.handle_all(self, messages)
+        results = []
+        for message in messages:
+            results += self.stage.process(message)
+        self.publish_all(results, self._makes)
 
     def figures(self) -> Figures:
         return self.stage.figures()

@@ -46,8 +46,8 @@ class FrameSync(NodeBlock):
         try:
             self.source_samples_at_last_call = self.node.source_samples
             for time, samples in self._clock.pieces(input_items[0]):
-                for reception in self.stage.push(self.node.own_time(time), samples):
-                    self.publish(reception, self.stage.makes)
+                receptions = self.stage.push(self.node.own_time(time), samples)
+                self.publish_all(receptions, self.stage.makes)
         except Exception as error:
             self.node.fail(error, type(self).__name__)
         self.gateway.consume_each(len(input_items[0]))
