@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.special import j0
@@ -103,6 +104,7 @@ class Echoes(Fading):
         room = dataclasses.replace(room, taps=tuple(taps))
         super().__init__(room, carrier_hz, sample_rate_hz, random)
         self._echoes = echoes
+        self._on_carrier = lru_cache(maxsize=2)(partial(on_carrier, echoes))  # for each direction
         self._excess = echoes - super().gains_at(np.zeros(1))[0]
 
     def gains_at(self, times_s: Floats) -> Gains:
@@ -112,7 +114,7 @@ class Echoes(Fading):
     def carry(self, sent: Samples, time_s: float, offset: float) -> Samples:
         if self._speed_m_per_s or self._turns[-1][1]:
             return super().carry(sent, time_s, offset)
-        return impairments.with_echoes(sent, on_carrier(self._echoes, offset), PADDING_SAMPLES)
+        return impairments.with_echoes(sent, self._on_carrier(offset), PADDING_SAMPLES)
 
 
 def _delay_filters(delays_samples: Floats) -> Floats:

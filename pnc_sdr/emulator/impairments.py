@@ -32,26 +32,30 @@ def interpolator(taps: int = INTERPOLATOR_TAPS) -> _Reals:
 
 def add_noise(samples: Samples, generator: np.random.Generator, rms: float) -> None:
     """Add complex white Gaussian noise, by Box and Muller's method: sqrt(-ln u) exp(j 2π v)."""
-    _add_noise(samples, generator.bit_generator.random_raw(len(samples)).view(np.uint32), rms)
+    _add_noise(samples, np.uint64(generator.bit_generator.random_raw()), rms)
 
 
 @kernel
-def _add_noise(samples: Samples, words: NDArray[np.uint32], rms: float) -> None:
-    parts, turns = samples.view(np.float32), words[len(samples) :]
+def _add_noise(samples: Samples, seed: np.uint64, rms: float) -> None:
+    """Each sample takes one word of SplitMix64, which unlike numpy's generators vectorises."""
+    parts, u = samples.view(np.float32), np.uint64
+    shares, turns = np.empty(_CHUNK_SAMPLES, np.float32), np.empty(_CHUNK_SAMPLES, np.float32)
     for first in range(0, len(samples), _CHUNK_SAMPLES):
-        last = min(first + _CHUNK_SAMPLES, len(samples))
-        _box_muller(parts[2 * first : 2 * last], words[first:last], turns[first:last], rms)
+        count = min(_CHUNK_SAMPLES, len(samples) - first)
+        for i in range(count):
+            word = seed + u(first + i) * u(0x9E3779B97F4A7C15)
+            word = (word ^ word >> u(30)) * u(0xBF58476D1CE4E5B9)
+            word = (word ^ word >> u(27)) * u(0x94D049BB133111EB)
+            word ^= word >> u(31)
+            shares[i] = np.float32(1) - np.float32(np.int32(word >> u(40))) * np.float32(2.0**-24)
+            turns[i] = np.float32(np.int32(word & u(0xFFFFFF))) * np.float32(2.0**-24)
+        _box_muller(parts[2 * first :], shares[:count], turns, rms)
 
 
 @kernel
-def _box_muller(
-    parts: _Reals, words: NDArray[np.uint32], turns: NDArray[np.uint32], rms: float
-) -> None:
-    """u and v are the top 24 bits of two words. The series are good to 1e-6, and vectorise."""
-    count, f = len(words), np.float32
-    shares = np.empty(count, f)
-    for i in range(count):
-        shares[i] = f(1) - f(np.int32(words[i] >> 8)) * f(2.0**-24)
+def _box_muller(parts: _Reals, shares: _Reals, turns: _Reals, rms: float) -> None:
+    """`shares` and `turns` are u and v. The series are good to 1e-6, and vectorise."""
+    count, f = len(shares), np.float32
     # u = m 2^e, with m between sqrt(1/2) and sqrt(2), from the bits of the float
     bits, exponents = shares.view(np.int32), np.empty(count, f)
     for i in range(count):
@@ -62,7 +66,7 @@ def _box_muller(
         t = s * s
         log = s * (f(2) + t * (f(2 / 3) + t * (f(2 / 5) + t * f(2 / 7))))
         radius = f(rms) * np.sqrt(abs(log + exponents[i] * f(np.log(2))))
-        x = f(np.int32(turns[i] >> 8)) * f(np.pi * 2.0**-24) - f(np.pi / 2)  # half of 2π v - π
+        x = turns[i] * f(np.pi) - f(np.pi / 2)  # half of 2π v - π
         t = x * x
         sine = f(1 / 362880) - t * f(1 / 39916800)
         sine = x * (f(1) - t * (f(1 / 6) - t * (f(1 / 120) - t * (f(1 / 5040) - t * sine))))

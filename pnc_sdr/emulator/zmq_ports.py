@@ -23,6 +23,7 @@ _QUEUED_MESSAGES = 128  # past this, a node that does not keep up loses samples,
 # Each message costs a node CPU time. But on the real clock, batching steps delays its answer.
 _MOST_STEPS_PER_MESSAGE = {"virtual": 12, "real": 2}
 _MOST_WARNINGS = 10
+_MORE_AT_ONCE = int(zmq.SNDMORE | zmq.NOBLOCK)
 _LARGEST_SAMPLE = 1e3
 
 
@@ -109,7 +110,7 @@ class ZmqListener:
 
     def _send(self, identity: bytes, frame: bytes) -> None:
         with suppress(zmq.Again):
-            self.socket.send(identity, zmq.SNDMORE | zmq.NOBLOCK)
+            self.socket.send(identity, _MORE_AT_ONCE)
             self.socket.send(frame, zmq.NOBLOCK)
 
     def _handle(self, session: Session, identity: bytes, message: Message) -> None:
@@ -148,7 +149,8 @@ class ZmqListener:
     def _take_burst(self, session: Session, port: ZmqPort, burst: Message) -> None:
         samples = burst.samples
         if len(samples):
-            if not np.abs(samples.view(np.float32)).max() < _LARGEST_SAMPLE:
+            parts = samples.view(np.float32)
+            if not -_LARGEST_SAMPLE < parts.min() <= parts.max() < _LARGEST_SAMPLE:
                 raise MalformedMessage(f"{burst.node} sent NaN or huge samples. Check its blocks.")
             if not session.transmit(burst.node, burst.first_sample, samples, burst.decided_at):
                 port.reply(Kind.LATE, burst.first_sample)
