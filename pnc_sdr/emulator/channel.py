@@ -29,6 +29,7 @@ _WEAKER_PATH_GAIN = WEAKER_SIGNAL_RMS / NOMINAL_RMS
 # Es/N0 is per used subcarrier, and the noise also fills the unused ones.
 _NOISE_RMS_AT_0_DB = WEAKER_SIGNAL_RMS * math.sqrt(FFT_SIZE / len(SUBCARRIERS))
 _REACH_SAMPLES = INTERPOLATOR_TAPS // 2 + 1  # a burst affects samples this long before its start
+_NO_ECHO = np.ones(1, np.complex64)
 _PLAIN_TAPS = 8  # enough to tell which symbols a burst holds
 
 # Returns the next n samples at the nominal rate. An rms of 1 equals the weaker signal's.
@@ -140,7 +141,7 @@ class Channel:
 
     def _through_path(self, sender: str, listener: str, sent: Samples, time_s: float) -> Samples:
         if sender == listener:
-            return impairments.with_echoes(sent, np.ones(1, np.complex64), PADDING_SAMPLES)
+            return impairments.with_echoes(sent, _NO_ECHO, PADDING_SAMPLES)
         radio = self.radios[sender]
         offset = (radio.carrier_offset_hz + radio.tuning_offset_hz) / self.sample_rate_hz
         response = self.responses[self._path_of[sender, listener]]
@@ -185,18 +186,21 @@ class Channel:
 
         With `is_plain`, the signal skips the path's response and gain. The meter uses that.
         """
+        if not (bursts := self._bursts_felt(sender, listener, first, len(heard))):
+            return
         tx, rx = self.radios[sender], self.radios[listener]
-        time = rx.true(first)
-        for burst in self._bursts_felt(sender, listener, first, len(heard)):
+        time, knots_rad = rx.true(first), tx.phase_knots_rad - rx.phase_knots_rad
+        gain = 1 + 0j if is_plain else self._gain(sender, listener)
+        for burst in bursts:
             impairments.add_arrival(
                 heard,
                 burst.versions[sender if is_plain else listener],
                 tx.local(time) - burst.start + PADDING_SAMPLES,
                 tx.rate / rx.rate,
-                tx.phase_knots_rad - rx.phase_knots_rad,
+                knots_rad,
                 (time - self.now) / KNOT_SAMPLES,
                 1 / (rx.rate * KNOT_SAMPLES),
-                1 + 0j if is_plain else self._gain(sender, listener),
+                gain,
                 impairments.interpolator(_PLAIN_TAPS if is_plain else INTERPOLATOR_TAPS),
             )
 

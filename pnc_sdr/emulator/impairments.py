@@ -135,11 +135,14 @@ def _filter_block(target: Samples, at: int, source: Samples, first: int, weights
     for n in range(0, KNOT_SAMPLES, 4 * LANES):
         # Four sums at once keep the multipliers busy.
         a = b = c = d = load(source, first) * np.float32(0)
-        for tap in range(len(weights)):
-            i, weight = first + n + tap, weights[tap]
-            a, b = a + load(source, i) * weight, b + load(source, i + LANES) * weight
-            c = c + load(source, i + 2 * LANES) * weight
-            d = d + load(source, i + 3 * LANES) * weight
+        for offset in range(min(LANES, len(weights))):
+            # Taps that are `LANES` apart share three of their four loads.
+            i = first + n + offset
+            w, x, y = load(source, i), load(source, i + LANES), load(source, i + 2 * LANES)
+            for tap in range(offset, len(weights), LANES):
+                z, weight = load(source, first + n + tap + 3 * LANES), weights[np.uint64(tap)]
+                a, b, c, d = a + w * weight, b + x * weight, c + y * weight, d + z * weight
+                w, x, y = x, y, z
         store(target, at + n, a)
         store(target, at + n + LANES, b)
         store(target, at + n + 2 * LANES, c)

@@ -10,7 +10,9 @@ from pnc_sdr.link.path_filter import Complexes
 from pnc_sdr.link.path_tracker import PathTracker
 from pnc_sdr.link.station import Figures, Stage, Station
 from pnc_sdr.link.tracking import Averaging, History, wrap
-from pnc_sdr.phy.waveform import N3, SLOPES
+from pnc_sdr.phy.kernels import Samples, kernel, power_of
+from pnc_sdr.phy.ofdm import delay_ramp
+from pnc_sdr.phy.waveform import N3
 
 DEFAULT_LOOP_GAIN = 0.1
 
@@ -86,9 +88,20 @@ class PhaseAligner(Stage):
         tx.frequency -= forecast.path_speed / (2 * math.pi * rate_hz)
         phase = forecast.phase_rad - forecast.path_phase_rad + self._aim_rad
         tx.phase_rad = wrap(phase - math.pi * tx.frequency * length)
-        angles = forecast.path_phase_rad - np.angle(forecast.path)
         # The scheduler has already taken the path's delay out, by sending early.
-        tx.precoder = np.exp(1j * (angles - SLOPES * tx.path_delay_samples)).astype(np.complex64)
-        self._unanswered.note(
-            tx.cycle, _Sent(middle, tx, phase - tx.phase_rad, np.exp(1j * angles))
+        inverse, tx.precoder = _precoders(
+            forecast.path, forecast.path_phase_rad, float(tx.path_delay_samples)
         )
+        self._unanswered.note(tx.cycle, _Sent(middle, tx, phase - tx.phase_rad, inverse))
+
+
+@kernel
+def _precoders(
+    path: Complexes, phase_rad: float, delay_samples: float
+) -> tuple[Complexes, Samples]:
+    """Return exp(j (phase - ∠path)), and the same delayed."""
+    inverse, turn = np.empty_like(path), np.exp(1j * phase_rad)
+    for k in range(len(path)):
+        power = power_of(path[k])
+        inverse[k] = turn * (np.conj(path[k]) / np.sqrt(power) if power else 1)
+    return inverse, (inverse * delay_ramp(delay_samples)).astype(np.complex64)

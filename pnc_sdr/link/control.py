@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from pnc_sdr import modes
@@ -49,6 +50,9 @@ class Mode(NamedTuple):
     has_axes: int = 0  # QPSK carries a codeword on each axis, for the joint decoder
 
 
+_MODE_FIELDS = itemgetter(*Mode._fields)
+
+
 class Grant(NamedTuple):
     """Who may send in an uplink slot, and how. With no owner, the usual end sends no data."""
 
@@ -89,8 +93,9 @@ def unpack_bits(word: bytes, widths: dict[str, int], signed: tuple[str, ...]) ->
     values, rest, left = {}, int.from_bytes(word, "big"), 8 * len(word)
     for name, bits in widths.items():
         left -= bits
-        value = (rest >> left) % (1 << bits)
-        values[name] = value - (value >> bits - 1 << bits) * (name in signed)
+        values[name] = rest >> left & (1 << bits) - 1
+    for name in values.keys() & signed:
+        values[name] -= values[name] >> widths[name] - 1 << widths[name]
     return values
 
 
@@ -149,7 +154,7 @@ class Control:
         is_auto = 8 * len(word) > sum(_widths(reports_phases, False).values()) + _CHECK_BITS
         values = dict.fromkeys(_PHASE_BITS, 0)
         values |= unpack_bits(word, _widths(reports_phases, is_auto), _SIGNED)
-        mode = Mode(*(values[name] for name in Mode._fields))
+        mode = Mode(*_MODE_FIELDS(values))
         if values["mark"] != _MARK:
             scheme, modulation = divmod(values["scheme"], 2)
             mode, values["turns"] = Mode(1, scheme, modulation, (values["mark"] - 1) % 3), 0

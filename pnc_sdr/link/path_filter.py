@@ -172,6 +172,20 @@ def predict(f: Filters, time_s: float) -> tuple[Complexes, complex, float]:
 
 
 @kernel
+def forecast(
+    f: Filters, time_s: float, span_s: float
+) -> tuple[Complexes, float, float, float, float]:
+    """Return the fields of a Forecast, for a burst that is centred on `time_s`."""
+    # The line through these two points fits a turning phase best over the burst.
+    reach_s = span_s / math.sqrt(12)
+    early, gain_1, phase_1 = predict(f, time_s - reach_s)
+    late, gain_2, phase_2 = predict(f, time_s + reach_s)
+    path_speed = cmath.phase(_inner(early, late)) / (2 * reach_s)
+    path_phase, phase = cmath.phase(gain_1 + gain_2), (phase_1 + phase_2) / 2
+    return (early + late) / 2, path_phase, phase, path_speed, f.states[0, SPEED]
+
+
+@kernel
 def _gain(state: Floats, derivative: int) -> complex:
     return complex(state[REAL + derivative], state[IMAGINARY + derivative])
 

@@ -21,8 +21,9 @@ from pnc_sdr.link.path_filter import (
     Filters,
 )
 from pnc_sdr.link.tracking import Averaging
-from pnc_sdr.phy.kernels import Floats
-from pnc_sdr.phy.waveform import SLOPES, SUBCARRIERS
+from pnc_sdr.phy.kernels import Floats, Samples, kernel
+from pnc_sdr.phy.ofdm import delay_ramp
+from pnc_sdr.phy.waveform import SUBCARRIERS
 
 # The initial model is an almost static room, and radios between the two profiles: a pair of `usrp`s
 # has a phase walk of 0.30 rad²/s and a frequency walk of 7 rad²/s³, and a pair of `pluto`s 1.37 and
@@ -63,7 +64,7 @@ _CHAINS_STEP_RAD = 0.002  # between reports. Chosen: 6° in a minute, for radios
 _SWAY_BEACONS, _SWAY_GAIN, _SWAY_MARGIN = 6, 0.02, 3.0
 _LAGS = 5.0  # measured: lagged reports have correlated errors, and so carry less information
 _MOST_WAITING = MAX_AGE + 8
-_BEACONS_PER_FORECAST = 5  # chosen: the profiles' leads queue no more at 1 MS/s
+_SHORT_QUEUE = 4  # chosen: at 1 MS/s, every forecast then has the latest report
 
 
 class _Heard(NamedTuple):
@@ -131,6 +132,7 @@ class PathTracker:
         self._settled.models[:] = _trials_around(
             np.array(_FIRST_LAGGED_MODEL if lag_s else _FIRST_MODEL)
         )
+        self._chains_variances = self._settled.covariances[:, CHAINS, CHAINS]
         self._latest = _new_filters(1)
         self._is_latest_stale = False
         self._forecasts_since_copy = 0
@@ -177,7 +179,9 @@ class PathTracker:
         heard = _Heard(
             self._seconds(beacon.times),
             beacon.phases_rad - phase,
-            beacon.amplitude * beacon.shape * np.exp(1j * (phase - SLOPES * beacon.delay_samples)),
+            _response(
+                beacon.shape, cmath.rect(beacon.amplitude, phase), float(beacon.delay_samples)
+            ),
             beacon.amplitude**2 / 10 ** (beacon.snr_db / 10),
             speed,
         )
@@ -198,7 +202,7 @@ class PathTracker:
         self.settle(time)
         time_s = self._seconds(time)
         if time_s >= self._settled.running[TIME_S] and time > self._mistuned_until:
-            self._settled.covariances[:, CHAINS, CHAINS] += self._chains_step_rad2
+            self._chains_variances += self._chains_step_rad2
             snr = 10 ** (snr_db / 10)
             path_filter.hear_report(
                 self._settled, time_s, precoder, angle_rad, snr, _LAGS * self._lag_s
@@ -218,7 +222,7 @@ class PathTracker:
         latest, self._forecast_for = self._latest, time
         self._forecasts_since_copy += 1
         # With a long lead, running the whole queue for every forecast would take too long.
-        is_due = self._forecasts_since_copy * _BEACONS_PER_FORECAST >= len(self._waiting)
+        is_due = self._forecasts_since_copy * 2 >= len(self._waiting) - _SHORT_QUEUE
         if self._is_latest_stale and is_due:
             self._is_latest_stale, self._forecasts_since_copy = False, 0
             for copy, original in zip(latest, self._settled, strict=True):
@@ -226,13 +230,8 @@ class PathTracker:
             self._unseen = self._waiting.copy()
         while self._unseen:
             path_filter.hear_beacon(latest, *self._unseen.popleft(), self._jump)
-        # The line through these two points fits a turning phase best over the burst.
-        time_s, reach_s = self._seconds(time), span / self._sample_rate_hz / math.sqrt(12)
-        early, gain_1, phase_1 = path_filter.predict(latest, time_s - reach_s)
-        late, gain_2, phase_2 = path_filter.predict(latest, time_s + reach_s)
-        path_speed = cmath.phase(np.vdot(early, late)) / (2 * reach_s)
-        phases = cmath.phase(gain_1 + gain_2), (phase_1 + phase_2) / 2
-        return Forecast((early + late) / 2, *phases, path_speed, float(latest.states[0, SPEED]))
+        span_s = span / self._sample_rate_hz
+        return Forecast(*path_filter.forecast(latest, self._seconds(time), span_s))
 
     def _seconds(self, time: Any) -> Any:
         return (time - self._origin) / self._sample_rate_hz
@@ -246,6 +245,11 @@ class PathTracker:
             f.models[:] = _trials_around(f.models[best])
             f.states[:], f.covariances[:], f.scores[:] = f.states[best], f.covariances[best], 0
             path_filter.loosen(f.covariances[-1], f.models[-1, DOPPLER], f.running[POWER])
+
+
+@kernel
+def _response(shape: Samples, gain: complex, delay_samples: float) -> Complexes:
+    return shape * delay_ramp(delay_samples) * gain
 
 
 def _trials_around(model: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from pnc_sdr.link.messages import Beacon, Reception, Transmission
 from pnc_sdr.link.station import Figures, Stage, Station
 from pnc_sdr.link.tracking import History, Spread
-from pnc_sdr.phy.kernels import Floats
+from pnc_sdr.phy.kernels import Floats, kernel
 from pnc_sdr.phy.waveform import members
 
 _log = logging.getLogger(__name__)
@@ -112,11 +112,9 @@ class PowerControl(Stage):
             gains = tx.path_gains
             if gains is None:  # a user's aligner need not forecast
                 gains = self._beacon.amplitude * np.abs(self._beacon.shape)
-            weights = 1 / np.maximum(gains, _rms(gains) / _MOST_BOOST + 1e-15)
-            if self.station.is_chain:  # each hop would pass its ripple on to the next
-                weights[:] = 1
-            weights /= _rms(weights)
-            level_db = 20 * math.log10(_rms(weights * gains) + 1e-15)
+            # On a chain, each hop would pass its ripple on to the next.
+            weights, level = _equaliser(np.asarray(gains, float), self.station.is_chain)
+            level_db = 20 * math.log10(level + 1e-15)
             self._level.add(level_db)
             backoff_db = 0.0 if tx.is_probe else self._backoff(level_db, tx.balance_db)
             self._levels_sent_db.note(tx.cycle, level_db - backoff_db)
@@ -157,5 +155,16 @@ def _within(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
+@kernel
+def _equaliser(gains: Floats, is_flat: bool) -> tuple[Floats, float]:
+    """Return weights of unit power that flatten the path's gains, and the rms gain with them."""
+    weights = 1 / np.maximum(gains, _rms(gains) / _MOST_BOOST + 1e-15)
+    if is_flat:
+        weights[:] = 1
+    weights /= _rms(weights)
+    return weights, _rms(weights * gains)
+
+
+@kernel
 def _rms(values: Floats) -> float:
-    return math.sqrt(values @ values / len(values))
+    return math.sqrt(np.sum(values * values) / len(values))

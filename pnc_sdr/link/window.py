@@ -112,9 +112,11 @@ class SendWindow:
         return self._repeat(overdue_before) or self._repeat(urgent_before, 2) or (sequence, b"")
 
     def _repeat(self, sent_before: float, least_repeats: int = 0) -> tuple[int, bytes] | None:
+        none_due_from = max([sent_before, *self._latest_acked_turns.values()])
         for sequence, segment in self._unacked.items():
-            if sequence > self._acked_before + SELECTIVE_ACK_BITS:
-                break  # the selective acks do not reach this far yet
+            is_out_of_reach = sequence > self._acked_before + SELECTIVE_ACK_BITS
+            if is_out_of_reach or segment.first_sent_in >= none_due_from:
+                break
             is_due = segment.sent_in < max(sent_before, self._latest_acked_turns[segment.lane])
             if is_due and segment.repeats >= least_repeats:
                 return self._send_again(sequence)
@@ -131,11 +133,11 @@ class SendWindow:
         ack = self._acked_before + (ack - self._acked_before) % SEQUENCE_MODULUS
         if ack > self._next_sequence:
             return False
+        bits = range(selective_acks.bit_length())
+        selected = [ack + 1 + bit for bit in bits if selective_acks >> bit & 1]
+        arrived = [s for s in (*range(self._acked_before, ack), *selected) if s in self._unacked]
         if ack > self._acked_before:
             self._acked_before, self._advanced_in = ack, self._turn
-        arrived = [
-            s for s in self._unacked if s < ack or (s > ack and selective_acks >> s - ack - 1 & 1)
-        ]
         for sequence in arrived:
             self._note_arrival(self._unacked.pop(sequence))
         return bool(arrived)

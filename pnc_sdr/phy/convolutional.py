@@ -52,11 +52,14 @@ def decode(llrs: Llrs) -> Bits:
     [1, 0, 1, 1]
     """
     steps = len(llrs) // 3
-    scores = np.full((steps + 1, _STATES), np.float32(-1e30))
+    message = _if_free_of_errors(llrs)
+    if len(message):
+        return message[: steps - TAIL_BITS]
+    scores = np.full((2, _STATES), np.float32(-1e30))
     scores[0, 0] = 0
     oldest_bit = np.empty((steps, _STATES), np.uint8)
     for step in range(steps):
-        before, after, choice = scores[step], scores[step + 1], oldest_bit[step]
+        before, after, choice = scores[step % 2], scores[1 - step % 2], oldest_bit[step]
         first, second, third = llrs[3 * step], llrs[3 * step + 1], llrs[3 * step + 2]
         for state in range(_HALF):
             signs = _BUTTERFLY_SIGNS
@@ -72,3 +75,23 @@ def decode(llrs: Llrs) -> Bits:
         message[step] = state % 2
         state = state // 2 + _HALF * int(oldest_bit[step, state])
     return message[: steps - TAIL_BITS]
+
+
+@kernel
+def _if_free_of_errors(llrs: Llrs) -> Bits:
+    """Return the message and tail whose codeword has every L's sign, or nothing if there is none.
+
+    No codeword is likelier than that one, and it is found without a search.
+    """
+    message, register = np.empty(len(llrs) // 3, np.uint8), np.uint64(0)
+    for step in range(len(message)):
+        register = np.uint64(2) * register % np.uint64(2 * _STATES)
+        for_zero = for_one = False
+        for output in range(3):  # the newest bit flips every output
+            llr, is_set = llrs[3 * step + output], _OUTPUTS[register, output] == 1
+            for_zero |= (llr != 0) & ((llr < 0) == is_set)
+            for_one |= (llr != 0) & ((llr < 0) != is_set)
+        if for_zero == for_one or (for_one and step >= len(message) - TAIL_BITS):
+            return message[:0]
+        message[step], register = for_one, register + np.uint64(for_one)
+    return message

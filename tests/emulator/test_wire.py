@@ -116,7 +116,7 @@ def test_pending_bursts_are_bounded():
 
 def test_a_node_gets_its_samples_as_soon_as_they_let_it_renew_its_promise():
     sent = []
-    port = ZmqPort("n1", 7, load_config(), lambda identity, message: sent.append(message))
+    port = ZmqPort("n1", 7, load_config(), lambda _, frame: sent.append(Message.unpack(frame)))
     port.quiet_until = 16_000 + 10_000  # its lead, after the last sample that it needs
     for first_sample in range(0, 24_000, 4000):
         port.deliver(first_sample, np.zeros(4000, np.complex64))

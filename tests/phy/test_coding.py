@@ -52,6 +52,10 @@ def test_viterbi_finds_the_likeliest_message():
     for _ in range(50):
         llrs = generator.standard_normal(signs.shape[1]).astype(np.float32)
         assert np.array_equal(convolutional.decode(llrs), messages[np.argmax(signs @ llrs)])
+    for sent in signs[::7]:  # nearly free of errors, and with some bits punctured
+        llrs = (sent + 0.4 * generator.standard_normal(len(sent))).astype(np.float32)
+        llrs[::5] = 0
+        assert np.array_equal(convolutional.decode(llrs), messages[np.argmax(signs @ llrs)])
 
 
 @given(st.sampled_from(FIELDS), st.integers(), st.sampled_from(["random", "same", "zeros"]))

@@ -158,3 +158,10 @@ def test_without_a_code_a_run_of_equal_symbols_is_not_erased_as_a_tone():
     spectra = ofdm.spectra_of(burst, SYMBOLS)
     assert rejection.reject(burst, spectra, 0.0)[1] is not None
     assert rejection.reject(burst, spectra, 0.0, is_coded=False)[1] is None
+
+
+def test_a_dc_offset_is_left_alone_but_a_tone_beside_it_is_excised():
+    quiet = noise(np.random.default_rng(0), PIECE_SAMPLES + 2 * MARGIN_SAMPLES, 10)
+    with_dc = quiet + tone(0, 10, len(quiet))
+    assert np.array_equal(excise(with_dc), with_dc[MARGIN_SAMPLES:-MARGIN_SAMPLES])
+    assert power(excise(quiet + tone(2e-4, 10, len(quiet)))) < 1.1 * power(quiet)
