@@ -137,11 +137,15 @@ class StageBlock(MessageBlock):
         self.message_port_register_out(OUT)
 
     def handle(self, message: Any) -> None:
-        self.publish_all(self.stage.process(message), self._makes)
+        for result in self.stage.process(message):
+            self.publish(result, self._makes)
 
     def handle_all(self, messages: list[Any]) -> None:
-        """Run the stage on all messages before passing any on, while its code is in the cache."""
-        if type(self).handle is not StageBlock.handle:
+        """Run the stage on all messages before passing any on, while its code is in the cache.
+
+        A user's stage may reuse its arrays, so each of its messages is passed on at once.
+        """
+        if not (_is_ours(type(self)) and _is_ours(type(self.stage))):
             return MessageBlock.handle_all(self, messages)
         results = []
         for message in messages:
@@ -150,3 +154,7 @@ class StageBlock(MessageBlock):
 
     def figures(self) -> Figures:
         return self.stage.figures()
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("pnc_sdr.")

@@ -17,7 +17,7 @@ _STEPS_IN_A_LEAD, _LONGEST_STEP_SAMPLES = 8, 8 * STEP_SAMPLES
 
 
 def step_samples_for(config: Config) -> int:
-    """Return the length of a step. At a high rate on the real clock, longer ones save CPU time."""
+    """Return the length of a step. On the real clock, it is as long as the lead allows."""
     names = config.topology.names
     is_plain = all(config.node(name).radio == "emulator" for name in names)
     if config.emulator.clock == "virtual" or config.topology.is_chain or not is_plain:

@@ -18,7 +18,7 @@ from pnc_sdr.phy.waveform import N1, N3, chain_sender, layout
 
 SETTLING_S = 1.0
 MAX_TRACE_BURSTS = 4096
-_REST_S = 0.03  # at a high rate on the real clock, where measuring every collision takes too long
+_REST_S = 0.03  # with the real clock's long steps, when there is no time for every collision
 _JOINT_WITHIN_SAMPLES = 200
 _LEAST_POWER = np.float32(1e-30)
 _MOST_STEPS = 8  # a collision lasts fewer steps than this; anything longer is not ours
@@ -65,7 +65,7 @@ class AlignmentMeter:
         return time_s >= self._rests_until_s
 
     def observe(self, time_s: float, count: int, signals: Sequence[Samples | None]) -> None:
-        """Take one step: N1's and N3's arrivals, then their plain copies. None is silence."""
+        """Take one short step: N1's and N3's arrivals, then their plain copies. None is silence."""
         is_silent = all(signal is None for signal in signals)
         if not (self._has_seen_silence and self.is_watching(time_s)):
             self._has_seen_silence = is_silent and self.is_watching(time_s)

@@ -27,7 +27,7 @@ class RelayClock:
     """
 
     def __init__(self, most_stretch_step: float) -> None:
-        """A step over `most_stretch_step` is a retuned carrier, which leaves the clock alone."""
+        """After a step over `most_stretch_step`, the carrier moved but not the sample clock."""
         self._most_stretch_step = most_stretch_step
         self.stretch = self.path_samples = 0.0
         self._relay_time = self._local_time = self._stretch_correction = 0.0

@@ -173,6 +173,8 @@ class PathTracker:
         speed = 2 * math.pi * beacon.frequency * self._sample_rate_hz
         if abs(speed - self._heard_speed) > _JUMPS_TO_RESTART * self._jump:
             is_new, self._mistuned_until = True, self._forecast_for
+        if time < self._heard_at:
+            self._mistuned_until = -math.inf
         self._heard_at, self._heard_speed = time, speed
         if is_new:
             self._origin = time
@@ -227,7 +229,7 @@ class PathTracker:
             self._is_latest_stale, self._forecasts_since_copy = False, 0
             for copy, original in zip(latest, self._settled, strict=True):
                 copy[:] = original[: len(copy)]
-            self._unseen = self._waiting.copy()
+            self._unseen = deque(self._waiting, _MOST_WAITING)
         while self._unseen:
             path_filter.hear_beacon(latest, *self._unseen.popleft(), self._jump)
         span_s = span / self._sample_rate_hz

@@ -9,6 +9,7 @@ from pnc_sdr.link.header import SELECTIVE_ACK_BITS, SEQUENCE_MODULUS
 
 WINDOW_SEGMENTS = 128
 _TRIP_MEMORY, _SPARE_TURNS = 0.97, 2  # chosen: the time-out covers the slowest recent round trip
+_ARRIVALS_TO_FORGET = 16  # chosen: if none of these could be timed, the round trip has grown
 _TRIPS_TO_URGENCY = 2
 _URGENT_REPEATS_PER_TRIP = 3  # chosen: spaced so that one fade does not take them all
 
@@ -28,6 +29,7 @@ class _RoundTrip:
     def __init__(self, guess_turns: int) -> None:
         self.guess_turns = guess_turns
         self.fastest_turns, self._slowest_turns = math.inf, 0.0
+        self._untimed_arrivals = 0
 
     @property
     def is_timed(self) -> bool:
@@ -38,11 +40,16 @@ class _RoundTrip:
         measured_turns = self._slowest_turns + _SPARE_TURNS if self.is_timed else math.inf
         return min(measured_turns, self.guess_turns)
 
-    def note(self, turns: int) -> None:
-        if turns >= self.guess_turns:
-            return  # an outage held the ack up, or a loss far behind this segment
-        self.fastest_turns = min(self.fastest_turns, turns)
-        self._slowest_turns = max(turns, _TRIP_MEMORY * self._slowest_turns)
+    def note(self, turns: float) -> None:
+        """Take one segment's round trip, which is infinite if it is not known."""
+        # A longer one was held up by an outage, or by a loss far behind that segment.
+        if turns < self.guess_turns:
+            self.fastest_turns, self._untimed_arrivals = min(self.fastest_turns, turns), 0
+            self._slowest_turns = max(turns, _TRIP_MEMORY * self._slowest_turns)
+            return
+        self._untimed_arrivals += 1
+        if self._untimed_arrivals == _ARRIVALS_TO_FORGET:
+            self.fastest_turns = math.inf
 
 
 class SendWindow:
@@ -52,9 +59,11 @@ class SendWindow:
     segment is known to be lost as soon as a later one of its lane is acknowledged.
 
     A time-out covers the last segments, and an outage. Its retransmissions use only idle turns,
-    unless the acks have fallen far behind, so a wrong round trip costs little air time. The oldest
-    segment is the exception, since it holds up all the others. If the acks stall, it is repeated
-    without waiting for an answer. So is any segment that was lost twice, in idle turns.
+    unless the acks have fallen far behind, so a wrong round trip costs little air time. A segment
+    that was lost twice is repeated in idle turns without waiting for the time-out.
+
+    On three nodes the oldest segment does not wait for an idle turn, since it holds up all the
+    others. If the acks stall, it is repeated several times in each round trip.
     """
 
     def __init__(self, round_trip_turns: int, hops_repeat: bool = False) -> None:
@@ -148,8 +157,10 @@ class SendWindow:
         is_for_latest = not segment.repeats or self._turn - segment.sent_in >= trip.fastest_turns
         if is_for_latest:
             latest[segment.lane] = max(latest[segment.lane], segment.sent_in)
-        if not segment.repeats or (segment.repeats == 1 and trip.is_timed and not is_for_latest):
-            trip.note(self._turn - segment.first_sent_in)
+        is_for_first = not segment.repeats or (
+            segment.repeats == 1 and trip.is_timed and not is_for_latest
+        )
+        trip.note(self._turn - segment.first_sent_in if is_for_first else math.inf)
 
 
 class ReceiveWindow:

@@ -7,8 +7,8 @@ Y the spectrum of each window and M the bins that stand out in it:
     s ≈ y - Σ over windows of IFFT(M Y)
 
 Where no bin stands out, the samples pass unchanged. No bin is known to be out of band, since the
-carrier offset is not known yet. A receiver's DC offset alone is no reason to act, since frame sync
-ignores it.
+carrier offset is not known yet. Often only the receiver's DC offset stands out, and then no IFFT is
+needed.
 """
 
 import numpy as np
@@ -50,6 +50,8 @@ def excise(samples: Samples) -> Samples:
         if _has_high_peak(peaks[:, index]):
             _subtract_interference(cleaned, spectra, count)
             break
+    else:
+        _subtract_dc(cleaned, spectra[0, :count], peaks)
     return cleaned[MARGIN_SAMPLES:-MARGIN_SAMPLES]
 
 
@@ -83,6 +85,15 @@ def _has_high_peak(peaks: NDArray[np.float32]) -> bool:
     for peak in peaks:
         near_the_highest += _NARROW_RATIO * peak >= highest
     return near_the_highest < _LEVEL_RANK
+
+
+@kernel
+def _subtract_dc(samples: Samples, dc_bins: Samples, peaks: NDArray[np.float32]) -> None:
+    for index, dc_bin in enumerate(dc_bins):
+        if power_of(dc_bin) > _SKIRT_RATIO * peaks[:, index].max():
+            window, dc = samples[index * MARGIN_SAMPLES :], np.complex64(dc_bin / MARGIN_SAMPLES)
+            for i in range(_WINDOW_SAMPLES):
+                window[i] -= dc * _WINDOW[i]
 
 
 @kernel

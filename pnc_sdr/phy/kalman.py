@@ -1,4 +1,7 @@
-"""The steps of the Kalman filters in link/path_filter.py. Each updates its arrays in place."""
+"""The steps of the Kalman filters in link/path_filter.py. Each updates its arrays in place.
+
+They are in `phy` because the kernels' cache notices changes only to imports from here.
+"""
 
 import math
 

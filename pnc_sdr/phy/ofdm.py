@@ -119,8 +119,8 @@ def _modulate(
     frequency: float,
     phase_rad: float,
 ) -> Samples:
-    if grid.shape[1] != len(SUBCARRIERS):
-        raise ValueError("a grid must have a column for each subcarrier")
+    if grid.shape != (len(row_starts), len(SUBCARRIERS)):
+        raise ValueError("a grid must have its training rows, and a column for each subcarrier")
     rows = np.zeros((len(grid), FFT_SIZE), np.complex64)
     weights, cells = precoder * np.float32(_CELL_AMPLITUDE), np.empty_like(precoder)
     steps, chosen = _ramp_steps(centres, delay, stretch)
@@ -144,6 +144,8 @@ def _modulate(
 
 @kernel
 def _from_bins(spectra: Samples, centres: Floats, stretch: float) -> Samples:
+    if spectra.shape != (len(centres), FFT_SIZE):
+        raise ValueError("each symbol must have all its bins")
     width = len(SUBCARRIERS)
     grid = np.empty((len(spectra), width), np.complex64)
     weights = np.full(width, np.complex64(1 / CELL_IN_BIN))

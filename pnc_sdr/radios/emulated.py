@@ -98,12 +98,12 @@ class ZmqRadio:
     def transmit(self, burst: Burst) -> None:
         session, offset = self._attachment
         times = (burst.tx_time - offset, burst.decided_at - offset, burst.quiet_until - offset)
-        samples = [] if burst.samples is None else [burst.samples]
-        frame = Message(Kind.BURST, self._name, session, *times).pack(*samples)
+        pieces = [] if burst.samples is None else [burst.samples]
+        frame = Message(Kind.BURST, self._name, session, *times).pack(*pieces)
         try:
             self._sending.send(frame, zmq.NOBLOCK)
         except zmq.Again:
-            self._late += len(samples)
+            self._late += bool(pieces)
 
     def figures(self) -> dict[str, Any]:
         return {"bursts_late": self._late, "overflows": self._overflows}

@@ -16,6 +16,7 @@ from pnc_sdr.blocks.chains import relay_blocks
 from pnc_sdr.blocks.pdu import PduView, to_pdu
 from pnc_sdr.link.messages import Broadcast, Reception, Transmission
 from pnc_sdr.radios import timestamps
+from pnc_sdr.stages import Stage
 from tests.endpoints.test_tun import packet_endpoint
 from tests.support import file_simulation, wait_until
 
@@ -106,3 +107,26 @@ def test_two_tags_off_the_sample_grid_keep_their_distance(ticks, first, distance
     offset = timestamps.grid_offset(tags[0], 1e6)
     early, late = (timestamps.from_tag(tag, 1e6, offset) for tag in tags)
     assert late - early == distance
+
+
+def test_a_users_stage_may_reuse_its_arrays_from_burst_to_burst():
+    class Halve(Stage):
+        cells = np.empty(1, np.complex64)
+
+        def process(self, tx):
+            tx.cells = np.divide(tx.cells, 2, out=self.cells)
+            return [tx]
+
+    class Note(Stage):
+        def process(self, tx):
+            seen.append(tx.cells[0])
+            return []
+
+    node, seen, flowgraph = blocks.Node("", "n1"), [], gr.top_block()
+    halve, note = (blocks.StageBlock(node, k(node.station), Transmission) for k in (Halve, Note))
+    flowgraph.msg_connect(halve, "out", note, "in")
+    flowgraph.start()
+    halve.receive_all([Transmission(n, n, cells=np.complex64([n])) for n in (2, 4)])
+    flowgraph.stop()
+    flowgraph.wait()
+    assert seen == [1, 2]

@@ -213,3 +213,15 @@ def test_acks_that_an_outage_held_up_do_not_lengthen_the_time_out():
     sender.acknowledge(sender.sent - sender.resent, 0)
     turn_of(sender, lambda: b"lost")
     assert any(turn_of(sender, lambda: b"")[1] for _ in range(9))
+
+
+def test_a_round_trip_that_outgrows_its_guess_costs_few_repeats():
+    sender, receiver, there, back = SendWindow(8), ReceiveWindow(), deque(), deque()
+    for turn in range(2000):
+        delay = 3 if turn < 100 else 6  # as if the relay had restarted with a longer lead
+        there.append(turn_of(sender, lambda: b"x"))
+        back.append((receiver.ack, receiver.selective_acks))
+        if len(there) > delay:
+            receiver.accept(*there.popleft())
+            sender.acknowledge(*back.popleft())
+    assert sender.resent < 40

@@ -160,8 +160,7 @@ def test_without_a_code_a_run_of_equal_symbols_is_not_erased_as_a_tone():
     assert rejection.reject(burst, spectra, 0.0, is_coded=False)[1] is None
 
 
-def test_a_dc_offset_is_left_alone_but_a_tone_beside_it_is_excised():
+@pytest.mark.parametrize("frequency", [0, 2e-5, 2e-4])
+def test_a_dc_offset_is_excised_and_so_is_a_tone_beside_it(frequency):
     quiet = noise(np.random.default_rng(0), PIECE_SAMPLES + 2 * MARGIN_SAMPLES, 10)
-    with_dc = quiet + tone(0, 10, len(quiet))
-    assert np.array_equal(excise(with_dc), with_dc[MARGIN_SAMPLES:-MARGIN_SAMPLES])
-    assert power(excise(quiet + tone(2e-4, 10, len(quiet)))) < 1.1 * power(quiet)
+    assert power(excise(quiet + tone(frequency, 10, len(quiet)))) < 1.1 * power(quiet)

@@ -53,6 +53,7 @@ def test_a_rotation_reaches_every_sample(count, frequency):
 
 def test_samples_of_any_precision_and_stride_are_demodulated():
     grid = random_samples(0, 5, 88)
+    grid[:3] = grid[0]  # the training rows share one prefix
     burst = ofdm.modulate(np.asfortranarray(grid, complex))
     spread = np.repeat(burst.astype(complex), 2)[::2]
     np.testing.assert_array_equal(ofdm.demodulate(spread, 2), ofdm.demodulate(burst, 2))

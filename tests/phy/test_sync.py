@@ -86,3 +86,11 @@ def test_the_tail_of_the_nodes_own_burst_is_not_taken_for_a_preambles_start(seed
     stream[300 : 300 + LENGTH] += 60 * random_burst(generator, RELAY)
     [burst] = find(stream, BOTH_ENDS)
     assert abs(burst.start - start) <= 1
+
+
+@pytest.mark.parametrize("dc_db", [10, 30])
+def test_a_dc_offset_far_over_the_burst_does_not_move_its_start(dc_db):
+    for seed in range(20):
+        stream = stream_with(np.random.default_rng(seed), [(700, N3)], 10, 0.004 * seed)
+        [burst] = find(stream + np.complex64(0.25 * 10 ** (dc_db / 20)))
+        assert abs(burst.start - 700) <= 1
