@@ -6,6 +6,7 @@ import threading
 import numpy as np
 
 from pnc_sdr.config import Config, load_config
+from pnc_sdr.emulator.channel import Channel
 from pnc_sdr.endpoints.file import FileEndpoint
 from pnc_sdr.link.arq import Arq
 from pnc_sdr.link.schemes import scheme_of
@@ -36,6 +37,8 @@ def warm_up(config: Config | None = None) -> None:
     notice = threading.Timer(_PATIENCE_S, _explain_the_wait)
     notice.start()
     try:
+        # The rehearsals' paths do not fade
+        Channel(load_config(room="office")).transmit("n1", 10**6, np.ones(100, np.complex64))
         for mode in modes:
             rehearsal = load_config(None, profile="ideal", faults=[_TONE], **mode)
             traffic = dict.fromkeys(rehearsal.topology.ends, lambda s: Arq(s, FileEndpoint()))

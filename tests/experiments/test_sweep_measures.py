@@ -29,7 +29,7 @@ def test_uncoded_rates_are_within_half_a_decibel_of_theory_and_not_better(scheme
 
 def test_a_forced_phase_error_costs_qpsk_what_the_reference_says():
     options = {"modulation": "qpsk", "fec": "none", "profile": "ideal", "snr_db": 10}
-    rows = sweep(phase_error_deg=[20, 45], frames=40, runs=2, workers=1, **options).rows
+    rows = sweep(phase_error_deg=[20, 45], frames=160, runs=2, workers=1, **options).rows
     assert [row["relay_ber"] for row in rows] == pytest.approx([8.0e-3, 5.2e-2], rel=0.2)
 
 
@@ -89,8 +89,9 @@ def test_a_sweep_agrees_with_an_exchange_in_gnu_radio(tmp_path, profile, snr_db,
 
     fer = exchanged["relay_fer"]
     assert (fer > 0.03) == (snr_db < 10)
-    assert row["relay_fer"] == pytest.approx(fer, abs=2 * np.sqrt(2 * fer * (1 - fer) / frames))
-    assert 1 - goodput_within < exchanged["goodput_bps"] / row["goodput_bps"] < 1
+    chance = 2 * np.sqrt(2 * fer * (1 - fer) / frames)  # the two carry different data
+    assert row["relay_fer"] == pytest.approx(fer, abs=chance)
+    assert 1 - goodput_within < exchanged["goodput_bps"] / row["goodput_bps"] < 1 + chance
     assert row["phase_rms_deg"] == pytest.approx(exchanged["phase_rms_deg"], rel=0.05)
 
 
