@@ -15,7 +15,7 @@ from pnc_sdr.radios.streams import LENGTH_TAG, PADDING_SAMPLES, WORK_DONE
 _MOST_QUEUED_BURSTS = 256
 
 
-class BurstToStream(MessageBlock):
+class BurstToStream(streams.ComplexStreams, MessageBlock):
     """Turns a node's bursts into a sample stream, in place of a RadioSink.
 
     A continuous stream has zeros between the bursts, and its item n is the node's sample n. It runs

@@ -10,10 +10,10 @@ from pnc_sdr.link.replacing import build
 from pnc_sdr.link.station import Figures
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.phy.sync import DEFAULT_THRESHOLD
-from pnc_sdr.radios.streams import WORK_DONE, StreamClock
+from pnc_sdr.radios.streams import WORK_DONE, ComplexStreams, StreamClock
 
 
-class FrameSync(NodeBlock):
+class FrameSync(ComplexStreams, NodeBlock):
     """Finds bursts. Time comes from `rx_time` tags; a stream without them starts at zero."""
 
     gives = Reception

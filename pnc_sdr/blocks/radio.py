@@ -8,10 +8,10 @@ from pnc_sdr.link.messages import Transmission
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios import timestamps
 from pnc_sdr.radios.contract import Burst, EndOfStream
-from pnc_sdr.radios.streams import WORK_DONE, prepare_source
+from pnc_sdr.radios.streams import WORK_DONE, ComplexStreams, prepare_source
 
 
-class RadioSource(NodeBlock):
+class RadioSource(ComplexStreams, NodeBlock):
     """The received stream, with an `rx_time` tag at its start and after each gap."""
 
     def __init__(self, node: Node) -> None:

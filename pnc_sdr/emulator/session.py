@@ -13,7 +13,7 @@ from pnc_sdr.phy.kernels import Samples
 # The relay runs on for this long after the ends, so that it has counted their last bursts.
 _AFTERMATH_SAMPLES = 32 * STEP_SAMPLES
 _TRACE_POINTS = 1000
-_STEPS_IN_A_LEAD, _LONGEST_STEP_SAMPLES = 8, 8 * STEP_SAMPLES
+_STEPS_IN_A_LEAD, _LONGEST_STEP_SAMPLES = 5, 15 * STEP_SAMPLES
 
 
 def step_samples_for(config: Config) -> int:

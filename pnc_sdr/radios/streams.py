@@ -1,9 +1,11 @@
 """What every block that makes or takes a timed sample stream needs."""
 
 import ctypes
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 import pmt
 
 from pnc_sdr.phy.kernels import Samples
@@ -17,6 +19,10 @@ LENGTH_TAG = "packet_len"
 # Together they fit into the guard between two slots.
 PADDING_SAMPLES = (96, 32)
 _START_OF_BURST, _END_OF_BURST = pmt.intern("tx_sob"), pmt.intern("tx_eob")
+_ANY_BUFFER = ctypes.c_char * (sys.maxsize // 2)
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 
 
 def prepare_source(source: Any) -> None:
@@ -34,6 +40,29 @@ def keep_thread_state() -> None:
     calls and a page fault. One more reference keeps the state for the thread's life.
     """
     ctypes.pythonapi.PyGILState_Ensure()
+
+
+class ComplexStreams:
+    """A base for a block whose streams are all complex floats. List it before GNU Radio's class.
+
+    GNU Radio defines a new class for each buffer in each call, which is slow. This makes
+    the same arrays directly.
+    """
+
+    general_work: Callable[[list[Samples], list[Samples]], int]
+
+    def handle_general_work(
+        self, room: int, counts: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> int:
+        return self.general_work(
+            [_samples_in(capsule, count) for capsule, count in zip(inputs, counts, strict=True)],
+            [_samples_in(capsule, room) for capsule in outputs],
+        )
+
+
+def _samples_in(capsule: Any, count: int) -> Samples:
+    buffer = memoryview(_ANY_BUFFER.from_address(_address_in(capsule, None)))
+    return np.frombuffer(buffer, np.complex64, count)
 
 
 class StreamClock:

@@ -19,12 +19,13 @@ FAST = {"sample_rate_hz": 8e6, "start_spread_s": 0}
     [
         ({"clock": "real"}, 1),
         ({"clock": "virtual", **FAST}, 1),
-        ({"clock": "real", **FAST}, 8),
-        ({"clock": "real", "n1": {"lead_ms": 17}, **FAST}, 4),
+        ({"clock": "real", **FAST}, 13),
+        ({"clock": "real", "n1": {"lead_ms": 17}, **FAST}, 6),
+        ({"clock": "real", "latency_ms": 60, **FAST}, 15),
         ({"clock": "real", "nodes": 4, **FAST}, 1),
     ],
 )
-def test_a_step_is_at_most_an_eighth_of_the_lead(options, steps):
+def test_a_step_is_at_most_a_fifth_of_the_lead(options, steps):
     assert step_samples_for(load_config(**options)) == steps * STEP_SAMPLES
 
 

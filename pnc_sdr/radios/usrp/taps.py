@@ -15,6 +15,7 @@ from pnc_sdr.radios.inbox import Inbox
 from pnc_sdr.radios.streams import (
     LENGTH_TAG,
     WORK_DONE,
+    ComplexStreams,
     StreamClock,
     keep_thread_state,
     prepare_source,
@@ -41,7 +42,7 @@ def start_quietly(flowgraph: gr.top_block) -> None:
         logging.set_default_level(level)
 
 
-class TimedStream(gr.sync_block):
+class TimedStream(ComplexStreams, gr.basic_block):
     """Passes on the received samples with their time, which each `rx_time` tag sets anew.
 
     UHD detects a loss by a four-bit packet counter, and does not compare timestamps. So it sets no
@@ -50,7 +51,7 @@ class TimedStream(gr.sync_block):
     """
 
     def __init__(self, sample_rate_hz: float, inbox: Inbox, take: Callable[..., None]) -> None:
-        gr.sync_block.__init__(self, "TimedStream", [np.complex64], None)
+        gr.basic_block.__init__(self, "TimedStream", [np.complex64], None)
         self._clock, self._inbox, self._take = StreamClock(self, sample_rate_hz), inbox, take
         self._command = pmt.intern("command")
         self._tag_request = pmt.dict_add(pmt.make_dict(), pmt.intern("tag"), pmt.PMT_T)
@@ -60,21 +61,22 @@ class TimedStream(gr.sync_block):
         keep_thread_state()
         return True
 
-    def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+    def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         try:
             self.gateway.message_port_pub(self._command, self._tag_request)
             for time, samples in self._clock.pieces(input_items[0]):
                 self._take(time, samples)
         except Exception as error:
             self._inbox.end(error)
-        return len(input_items[0])
+        self.gateway.consume_each(len(input_items[0]))
+        return 0
 
     def stop(self) -> bool:
         self._inbox.end(EndOfStream())
         return True
 
 
-class TaggedBursts(gr.sync_block):
+class TaggedBursts(ComplexStreams, gr.basic_block):
     """Emits whole bursts, each with `tx_time` and its length on its first sample.
 
     `admit` is called with each offered burst and the number of items before it, and may drop the
@@ -84,7 +86,7 @@ class TaggedBursts(gr.sync_block):
     def __init__(
         self, sample_rate_hz: float, inbox: Inbox, admit: Callable[[Burst, int], bool]
     ) -> None:
-        gr.sync_block.__init__(self, "TaggedBursts", None, [np.complex64])
+        gr.basic_block.__init__(self, "TaggedBursts", None, [np.complex64])
         self._bursts: queue.SimpleQueue[tuple[int, Samples]] = queue.SimpleQueue()
         self._sample_rate_hz, self._inbox, self._admit = sample_rate_hz, inbox, admit
         self._unsent: Samples = np.empty(0, np.complex64)
@@ -103,7 +105,7 @@ class TaggedBursts(gr.sync_block):
         keep_thread_state()
         return True
 
-    def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+    def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         try:
             while not len(self._unsent):
                 if self._inbox.ended.is_set():
