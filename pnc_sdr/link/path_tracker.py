@@ -64,7 +64,7 @@ _CHAINS_STEP_RAD = 0.002  # between reports. Chosen: 6° in a minute, for radios
 _SWAY_BEACONS, _SWAY_GAIN, _SWAY_MARGIN = 6, 0.02, 3.0
 _LAGS = 5.0  # measured: lagged reports have correlated errors, and so carry less information
 _MOST_WAITING = MAX_AGE + 8
-_SHORT_QUEUE = 4  # chosen: at 1 MS/s, every forecast then has the latest report
+_SHORT_QUEUE = 4  # chosen: with the default leads at 1 MS/s, a forecast has the latest report
 
 
 class _Heard(NamedTuple):
@@ -132,7 +132,6 @@ class PathTracker:
         self._settled.models[:] = _trials_around(
             np.array(_FIRST_LAGGED_MODEL if lag_s else _FIRST_MODEL)
         )
-        self._chains_variances = self._settled.covariances[:, CHAINS, CHAINS]
         self._latest = _new_filters(1)
         self._is_latest_stale = False
         self._forecasts_since_copy = 0
@@ -204,7 +203,7 @@ class PathTracker:
         self.settle(time)
         time_s = self._seconds(time)
         if time_s >= self._settled.running[TIME_S] and time > self._mistuned_until:
-            self._chains_variances += self._chains_step_rad2
+            self._settled.covariances[:, CHAINS, CHAINS] += self._chains_step_rad2
             snr = 10 ** (snr_db / 10)
             path_filter.hear_report(
                 self._settled, time_s, precoder, angle_rad, snr, _LAGS * self._lag_s

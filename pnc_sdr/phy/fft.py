@@ -1,7 +1,7 @@
 """An FFT for use inside kernels, where scipy's cannot be called.
 
-Stockham's radix-4 algorithm runs on eight transforms at once. For many short transforms that is
-about twice as fast as scipy's, and it saves a return to Python.
+Stockham's radix-4 algorithm runs on eight transforms at once. It also saves a return to Python,
+which costs more than a short transform.
 """
 
 import numpy as np

@@ -1,8 +1,8 @@
 """Eight complex samples in one SIMD register, for use inside kernels.
 
 The compiler seldom vectorises a loop over complex numbers by itself. With `load` and `store`, such
-a loop takes `LANES` samples at a time, and runs about five times as fast on any processor's vector
-unit. What `load` returns can be added and subtracted, and multiplied by its like or by a number.
+a loop takes `LANES` samples at a time, which made the FFT five times as fast with AVX-512.
+What `load` returns can be added and subtracted, and multiplied by its like or by a number.
 
 The Python functions here say what the compiled ones do. Those check no bounds.
 """
@@ -65,7 +65,7 @@ def _compiles(function: Any, result: Any, *kinds: Any) -> Callable[[_Emitter], N
     """Register the code for `function` with arguments of these numba types."""
 
     def accepts(*given: Any) -> Any:
-        fits = len(given) == len(kinds) and all(map(isinstance, given, kinds))
+        fits = all(map(isinstance, given, kinds))
         return result if fits and (kinds[0] is not types.Array or _is_samples(given[0])) else None
 
     def register(emit: _Emitter) -> None:
