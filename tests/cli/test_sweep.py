@@ -79,7 +79,7 @@ def test_a_file_in_the_way_is_left_as_it_is(tmp_path):
 
 def test_a_scheduler_without_dask_says_what_to_install(start):
     process = start("sweep", "--scheduler", "tcp://127.0.0.1:1", command=WITHOUT_GNU_RADIO)
-    assert "pnc-sdr[cluster]" in process.communicate(timeout=HANG_S)[1]
+    assert "`distributed`" in process.communicate(timeout=HANG_S)[1]
     assert process.returncode == 2
 
 

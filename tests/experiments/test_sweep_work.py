@@ -5,6 +5,7 @@ import errno
 import itertools
 import json
 import os
+import platform
 import random
 from concurrent.futures import Future
 from html.parser import HTMLParser
@@ -20,10 +21,12 @@ from pnc_sdr.config import Config
 from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.experiments import theory
 from pnc_sdr.experiments.sweeps import SweepResult, dispatch, figures, sweep
+from pnc_sdr.experiments.sweeps.cluster import Cluster
 from pnc_sdr.experiments.sweeps.plan import Plan
-from pnc_sdr.experiments.sweeps.pools import Pool, _ClusterDepth
+from pnc_sdr.experiments.sweeps.pools import Pool
 from pnc_sdr.experiments.sweeps.tally import Errors, Tally
 
+PYTHON = platform.python_version()
 SMALL = {"fec": "none", "profile": "ideal", "snr_db": [4, 6], "frames": 4, "runs": 2}
 
 
@@ -65,11 +68,33 @@ def test_a_dask_cluster_gives_the_same_rows(alone):
     assert result.rows == alone.rows
 
 
+def dask_client(*threads, worker=PYTHON, scheduler=PYTHON):
+    client = Mock(**{"nthreads.side_effect": threads, "run.return_value": {}})
+    client.get_versions.return_value = {
+        "scheduler": {"host": {"python": scheduler}},
+        "workers": {"a": {"host": {"python": worker}}},
+    }
+    return client
+
+
+@pytest.mark.parametrize("host", ["worker", "scheduler"])
+def test_another_python_is_refused_before_it_is_sent_any_code(host):
+    client = dask_client({"a": 1}, **{host: "3.9.2.final.0"})
+    with pytest.raises(BadInput, match=f"the {host}.* runs Python 3.9. "):
+        Cluster(client)
+    assert {call[0] for call in client.method_calls} == {"nthreads", "get_versions"}
+
+
+def test_a_worker_that_joins_later_is_checked_too():
+    cluster = Cluster(client := dask_client({"a": 1}, {"a": 1, "b": 1}))
+    client.get_versions()["workers"]["b"] = {"host": {"python": "3.9.2.final.0"}}
+    with pytest.raises(BadInput, match="the worker at b runs Python"):
+        cluster.depth()
+
+
 def test_a_cluster_that_loses_its_workers_is_reported_once(caplog):
-    client = Mock()
-    client.nthreads.side_effect = [{"a": 2}, {}, {}, {"b": 1}]
-    depth = _ClusterDepth(client)
-    assert [depth() for _ in range(4)] == [4, 2, 2, 2]
+    cluster = Cluster(dask_client({"a": 2}, {"a": 2}, {}, {}, {"b": 1}))
+    assert [cluster.depth() for _ in range(4)] == [4, 2, 2, 2]
     assert caplog.text.count("lost its workers") == 1
 
 

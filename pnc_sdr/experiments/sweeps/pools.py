@@ -1,10 +1,8 @@
 """Where runs are computed: in this process, in local worker processes, or on a Dask cluster."""
 
-import logging
-import re
 import signal
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Future
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from multiprocessing import resource_tracker
@@ -12,15 +10,11 @@ from typing import Any
 
 import loky
 
-from pnc_sdr import __version__
-from pnc_sdr.errors import BadInput, JobFailed
+from pnc_sdr.errors import JobFailed
+from pnc_sdr.experiments.sweeps.cluster import RESUME, open_cluster
 
-_log = logging.getLogger(__name__)
-
-_CLUSTER_WAIT_S = 10
 _IDLE_WORKER_S = 10  # idle workers exit after this, so a killed sweep leaves none behind
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
-_RESUME = "then run the same sweep again to resume it."
 
 
 @dataclass(frozen=True)
@@ -80,7 +74,7 @@ def _processes(count: int) -> Iterator[Pool]:
         yield Pool(submit, lambda: 2 * count)
     except BrokenExecutor as error:
         raise JobFailed(
-            f"a worker died, perhaps for lack of memory. Use fewer workers, {_RESUME}"
+            f"a worker died, perhaps for lack of memory. Use fewer workers, {RESUME}"
         ) from error
     finally:
         executor.shutdown(kill_workers=True)
@@ -88,66 +82,5 @@ def _processes(count: int) -> Iterator[Pool]:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Pool]:
-    # Dask's client hangs on an address that it cannot parse.
-    match = re.fullmatch(r"(?:tcp://)?(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", address)
-    if not match or int(match[1]) > 65535:
-        raise BadInput(f"{address!r:.60} is not a scheduler's address. Write tcp://HOST:8786.")
-    try:
-        import distributed
-    except ImportError:
-        raise BadInput("a scheduler needs Dask: pip install 'pnc-sdr[cluster]'.") from None
-    with _connect(address) as client:
-        try:
-            _check_workers(client, address)
-            yield Pool(client.get_executor(pure=False).submit, _ClusterDepth(client))
-        except (OSError, CancelledError, distributed.KilledWorker) as error:
-            raise JobFailed(f"the cluster at {address} failed. Restart it, {_RESUME}") from error
-
-
-class _ClusterDepth:
-    """Returns how many runs to queue. It asks each time, since a cluster's size can change."""
-
-    def __init__(self, client: Any) -> None:
-        self._client, self._threads = client, 1
-
-    def __call__(self) -> int:
-        before, self._threads = self._threads, sum(self._client.nthreads().values())
-        if before and not self._threads:
-            _log.warning("the cluster has lost its workers. The sweep goes on when one is back.")
-        return 2 * max(1, self._threads)
-
-
-def _connect(address: str) -> Any:
-    from distributed import Client
-
-    try:
-        return Client(address, timeout=_CLUSTER_WAIT_S, set_as_default=False)
-    except OSError:
-        raise JobFailed(
-            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`."
-        ) from None
-
-
-def _check_workers(client: Any, address: str) -> None:
-    def installed_version() -> str | None:
-        """Runs on a worker. Being nested, it is pickled by value and works without pnc-sdr."""
-        try:
-            import pnc_sdr
-        except ImportError:
-            return None
-        return pnc_sdr.__version__
-
-    from distributed import TimeoutError as WaitedTooLong
-
-    try:
-        client.wait_for_workers(1, timeout=_CLUSTER_WAIT_S)
-    except WaitedTooLong:
-        raise JobFailed(
-            f"the scheduler has no workers. Start some with `dask worker {address}`."
-        ) from None
-    for worker, version in client.run(installed_version).items():
-        if version != __version__:
-            raise BadInput(
-                f"the worker at {worker} has {f'pnc-sdr {version}' if version else 'no pnc-sdr'}. "
-                f"Install version {__version__} there."
-            )
+    with open_cluster(address) as cluster:
+        yield Pool(cluster.submit, cluster.depth)
