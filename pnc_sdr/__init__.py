@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pnc_sdr.recordings import decode
     from pnc_sdr.testbed.exchange import exchange
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["decode", "exchange", "load_config", "sweep"]
 
 # These are imported on first use, so that --help stays quick and only `exchange` needs GNU Radio.
