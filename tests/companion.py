@@ -1,9 +1,13 @@
 """Helpers for tests that use GNU Radio Companion."""
 
+import atexit
+import inspect
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
+from functools import cache
 from pathlib import Path
 
 import matplotlib
@@ -11,15 +15,17 @@ import pytest
 import yaml
 from gnuradio import gr
 from gnuradio.grc.core import Constants
+from gnuradio.grc.core.platform import Platform
 
 from pnc_sdr import resources
-from pnc_sdr.companion.launcher import load_platform
 from tests.support import HANG_S
 
+BLOCKS = Path("share", "gnuradio", "grc", "blocks")
 # Companion takes several seconds to read all of GNU Radio's blocks, so tests show it only these.
 STOCK_FILES = (
     "*.domain.yml",
     "options.*",
+    "pad_s*",
     "parameter.*",
     "variable.*",
     "snippet.*",
@@ -45,19 +51,37 @@ STOCK_FILES = (
 )
 
 
-def stock_blocks_path():
-    folders = gr.prefs().get_string("grc", "global_blocks_path", "").split(os.pathsep)
-    files = (file for f in folders for name in STOCK_FILES for file in Path(f).glob(name))
-    return os.pathsep.join(map(str, files))
+@cache
+def small_library():
+    """Environment variables for a GNU Radio with only those blocks."""
+    prefix = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, prefix)
+    (folder := prefix / BLOCKS).mkdir(parents=True)
+    for name in STOCK_FILES:
+        for file in Path(gr.prefix(), BLOCKS).glob(name):
+            shutil.copy(file, folder)
+    # 3.10.12 reads the first, and 3.10.5 the second.
+    return {"GR_PREFIX": str(prefix), "GR_CONF_GRC_GLOBAL_BLOCKS_PATH": str(folder)}
 
 
 def small_platform(cache_folder):
+    """Companion's own model, for what only its window shows. The product does not use it."""
+    prefix = small_library()["GR_PREFIX"]
+    is_newer = "install_prefix" in inspect.signature(Platform.Config).parameters
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("GR_CONF_GRC_GLOBAL_BLOCKS_PATH", stock_blocks_path())
         # Newer releases take the cache's folder from the environment.
         patch.setattr(Constants, "CACHE_FILE", str(cache_folder / "cache.json"), raising=False)
         patch.setenv("XDG_CACHE_HOME", str(cache_folder))
-        return load_platform()
+        platform = Platform(version=gr.version(), **{"install_prefix": prefix} if is_newer else {})
+        platform.build_library([str(Path(prefix, BLOCKS)), str(resources.BLOCK_DEFINITIONS)])
+    return platform
+
+
+def generate(platform, path, folder):
+    """As grcc does, without its second of start-up."""
+    flowgraph, program = platform.load_and_generate_flow_graph(str(path), str(folder))
+    assert flowgraph, f"Companion refuses {path}"
+    return Path(program)
 
 
 def new_user(home, **more):
@@ -67,7 +91,7 @@ def new_user(home, **more):
     kept = {key: value for key, value in os.environ.items() if not key.startswith(theirs)}
     return kept | {
         "HOME": str(home),
-        "GR_CONF_GRC_GLOBAL_BLOCKS_PATH": stock_blocks_path(),
+        **small_library(),
         "MPLCONFIGDIR": matplotlib.get_cachedir(),  # or it indexes every font again
         "QT_QPA_PLATFORM": "offscreen",
         **{key: str(value) for key, value in more.items()},
@@ -79,9 +103,9 @@ def run(*command, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=HANG_S, **options)
 
 
-def grcc(files, folder, env, python=sys.executable):
+def grcc(files, folder, env, python=sys.executable, options=()):
     """GNU Radio's own compiler."""
-    result = run(python, shutil.which("grcc"), "-o", folder, *files, env=env)
+    result = run(python, shutil.which("grcc"), "-o", folder, *options, *files, env=env)
     assert result.returncode == 0, result.stdout + result.stderr
 
 

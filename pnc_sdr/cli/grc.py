@@ -29,15 +29,27 @@ def grc(
             "--install", help="Install the blocks for any Companion that this user starts."
         ),
     ] = False,
+    blocks_to: Annotated[
+        Path | None,
+        typer.Option(
+            "--write-blocks", metavar="DIR", help="Write the block definitions, for a package."
+        ),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Open GNU Radio Companion with the PNC blocks."""
-    from pnc_sdr.companion import launcher
+    from pnc_sdr.companion import installing, launcher
 
-    if install and (files or compile_to):
-        raise BadInput("--install takes no flowgraph and no --compile. Run it on its own.")
-    if install:
-        print_files([launcher.install_blocks()], as_json)
+    if sum(map(bool, (install, blocks_to, files or compile_to))) > 1:
+        option = "--install" if install else "--write-blocks"
+        raise BadInput(f"{option} takes no flowgraph and no other option. Run it on its own.")
+    if blocks_to:
+        print_files([installing.write_definitions(blocks_to)], as_json)
+    elif install and installing.is_packaged():
+        print_files([], as_json)
+        stderr.print("Nothing to do: the PNC blocks are among GNU Radio's own.")
+    elif install:
+        print_files([installing.install_blocks()], as_json)
         stderr.print("Restart Companion to see the PNC blocks. To remove them, delete that folder.")
     elif compile_to:
         print_files(launcher.compile_flowgraphs(files or [], compile_to), as_json)

@@ -1,5 +1,6 @@
 """pnc-sdr grc and pnc-sdr examples, from the checkout and from a wheel."""
 
+import os
 import shutil
 import sys
 import zipfile
@@ -9,9 +10,9 @@ import pytest
 
 from pnc_sdr import __version__, resources
 from pnc_sdr.companion import launcher
-from pnc_sdr.companion.launcher import load_flowgraph
+from pnc_sdr.companion.grcc import generate
 from pnc_sdr.errors import BadInput
-from tests.companion import Canvas, grcc, new_user, run, small_platform
+from tests.companion import BLOCKS, Canvas, grcc, new_user, run
 from tests.support import ROOT, assert_refused, cli, cli_json
 
 FLOWGRAPHS = [path.stem for path in resources.flowgraphs()]
@@ -37,12 +38,12 @@ def test_an_absent_file_gets_the_names_of_ours(env):
     assert_refused(cli("grc", "absent.grc", env=env), 2, "one of: end_node, inner_node, loopback")
 
 
-def test_a_faulty_flowgraph_is_refused_with_its_fault(tmp_path):
+def test_a_faulty_flowgraph_is_refused_with_its_fault(tmp_path, env, monkeypatch):
+    monkeypatch.setattr(os, "environ", env)
     red, unknown, miswired = (Canvas.ours("relay") for _ in range(3))
     red.block("decoder")["parameters"]["max_iterations"] = "0"
     unknown.add("extra", "somebody_elses_block")
     miswired.data["connections"].append(["decoder", "spare", "encoder", "in"])
-    platform = small_platform(tmp_path)
     for file, words in (
         (ROOT / "pyproject.toml", "not a Companion flowgraph"),
         (red.save(tmp_path / "red.grc"), "decoder: Assertion"),
@@ -50,7 +51,16 @@ def test_a_faulty_flowgraph_is_refused_with_its_fault(tmp_path):
         (miswired.save(tmp_path / "miswired.grc"), "a port that does not exist"),
     ):
         with pytest.raises(BadInput, match=words):
-            load_flowgraph(platform, file)
+            generate(ROOT / "flowgraphs" / "table_one.grc", file)
+    with pytest.raises(BadInput, match="two flowgraphs both make red"):
+        generate(tmp_path / "red.grc", Path(shutil.copy(tmp_path / "red.grc", tmp_path / "b.grc")))
+
+
+def test_a_broken_compiler_is_named(tmp_path, env):
+    (tmp_path / "mako.py").write_text("raise ImportError('mako is broken')")
+    env["PYTHONPATH"] = os.pathsep.join([str(tmp_path), str(ROOT)])
+    result = cli("grc", "relay", "--compile", tmp_path, env=env)
+    assert_refused(result, 2, "grcc does not run", "mako is broken")
 
 
 def test_without_a_display_it_says_so(env):
@@ -69,6 +79,17 @@ def test_after_install_the_systems_own_companion_makes_programs_that_run(tmp_pat
     result = run(system_python, "loopback.py", "--size-bytes", 1000, cwd=tmp_path, env=env)
     assert result.returncode == 0, result.stderr
     assert result.stdout.split()[:2] == ["complete", "yes"]
+
+
+def test_blocks_among_gnu_radios_own_count_as_installed(tmp_path, env):
+    prefix = shutil.copytree(env["GR_PREFIX"], tmp_path / "prefix")
+    env |= {"GR_PREFIX": str(prefix), "GR_CONF_GRC_GLOBAL_BLOCKS_PATH": str(prefix / BLOCKS)}
+    cli_json("grc", "--write-blocks", prefix / BLOCKS, env=env)
+    assert cli_json("grc", "--install", env=env) == {"files": []}
+    grcc([ROOT / "flowgraphs" / "relay.grc"], tmp_path, env)
+    assert "--config" in run(sys.executable, tmp_path / "relay.py", "--help").stdout
+    (prefix / BLOCKS / "pnc_node.block.yml").write_text("id: pnc_node  # of another release")
+    assert cli_json("grc", "--install", env=env)["files"]
 
 
 def test_examples_copies_nothing_if_one_file_is_in_the_way(tmp_path):

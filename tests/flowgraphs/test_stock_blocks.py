@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from pnc_sdr.companion.launcher import load_flowgraph
+from tests import companion
 from tests.companion import Canvas, run, small_platform
 from tests.support import HANG_S, ROOT, assert_crossed, assert_refused, free_port
 
@@ -38,9 +38,7 @@ def generate(tmp_path_factory):
     platform = small_platform(folder)
 
     def generate(canvas, name):
-        flowgraph = load_flowgraph(platform, canvas.save(folder / f"{name}.grc"))
-        platform.Generator(flowgraph, str(folder)).write()
-        return folder / f"{name}.py"
+        return companion.generate(platform, canvas.save(folder / f"{name}.grc"), folder)
 
     return generate
 
