@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from sigmf import SigMFFile
 
 from pnc_sdr import __version__
 from pnc_sdr.config import Config
@@ -30,6 +29,7 @@ from pnc_sdr.recordings.metadata import DATA_SUFFIX, EXTENSION, LINK_KEYS, META_
 # The stream runs ahead of the decoder. This much is held back, to end the file where decoding did.
 _HELD_SAMPLES = 1 << 19
 _REMEMBERED_CAPTURES = 1024
+_SIGMF_VERSION = "1.2.6"  # of the specification
 _Fields = dict[str, Any]
 
 
@@ -39,15 +39,15 @@ def pair_of(stem: Path) -> tuple[Path, Path]:
 
 
 class _SpooledList:
-    """A JSON list that grows on disk. SigMFFile would keep it in memory, and sort it each time."""
+    """A JSON list that grows on disk. The sigmf library would keep it in memory."""
 
     def __init__(self, folder: Path) -> None:
         self.file = tempfile.TemporaryFile("w+", dir=folder)  # noqa: SIM115
-        self.first: list[_Fields] = []
+        self._separator = ""
 
     def append(self, item: _Fields) -> None:
-        self.file.write(f"{',' if self.first else ''}\n    {json.dumps(item)}")
-        self.first = self.first or [item]
+        self.file.write(f"{self._separator}\n    {json.dumps(item)}")
+        self._separator = ","
 
     def copy_to(self, target: IO[str]) -> None:
         self.file.seek(0)
@@ -162,6 +162,9 @@ class RecordingWriter:
         station = self._station
         origin = "Emulated, not received over the air" if self._is_emulated else "Received"
         return {
+            "core:num_channels": 1,
+            "core:offset": 0,
+            "core:version": _SIGMF_VERSION,
             "core:datatype": "cf32_le",
             "core:sample_rate": station.link.sample_rate_hz,
             "core:sha512": self._hash.hexdigest(),
@@ -176,11 +179,7 @@ class RecordingWriter:
         }
 
     def _write_metadata(self) -> None:
-        # Items of a list all have one shape, so the schema need only see the first of each.
-        sample = {"captures": self._captures.first, "annotations": self._annotations.first}
-        recording = SigMFFile({"global": {}, **sample}, global_info=self._global_fields())
-        recording.validate()
-        head = json.dumps({"global": recording.get_global_info()}, indent=2).removesuffix("\n}")
+        head = json.dumps({"global": self._global_fields()}, indent=2).removesuffix("\n}")
         with self._meta.scratch.open("w") as file:
             file.write(head)
             for key, items in (("captures", self._captures), ("annotations", self._annotations)):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sigmf import sigmffile
+from sigmf import sigmffile, validate
 
 from pnc_sdr.config import Config
 from pnc_sdr.errors import BadInput, JobFailed
@@ -30,6 +30,8 @@ def open_valid(stem):
     """By the sigmf library: schema, order, declared extensions and checksum."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        # As stored, since loading fills in what is missing.
+        validate.validate(json.loads(stem.with_suffix(".sigmf-meta").read_text()))
         recording = sigmffile.fromfile(str(stem))
         recording.validate()
     return recording
