@@ -77,11 +77,21 @@ def doctor(
             ("ok" if c.ok else "FAIL" if c.required else "note", c.name, one_line(c.detail))
             for c in checks
         )
-        for key, heading in _SECTIONS.items():
-            if found.get(key):
-                stdout.print(f"\n# {heading}\n{found[key]}", end="")
+        sections = [key for key in _SECTIONS if found.get(key)]
+        for key in sections:
+            stdout.print(f"\n# {_SECTIONS[key]}\n{found[key]}", end="")
+        if not failed:
+            # After a section it is a comment, so that the section can be pasted up to the end.
+            stdout.print("\n" + "# " * bool(sections) + _verdict(checks))
     if failed:
-        raise failure(f"{failed[0].name}: {failed[0].detail}")
+        others = ", ".join(check.name for check in failed[1:])
+        rest = f" Also failed: {others}." if others else ""
+        raise failure(f"{failed[0].name}: {failed[0].detail}{rest}")
+
+
+def _verdict(checks: list["Check"]) -> str:
+    notes = ", ".join(check.name for check in checks if not check.ok)
+    return f"Nothing failed, but see the notes: {notes}." if notes else "All checks passed."
 
 
 def _check_bench(

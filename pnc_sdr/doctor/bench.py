@@ -153,7 +153,9 @@ def bench_notes(config: Config, bench: Figures, seconds: float) -> list[Check]:
             text += " (virtual time: the host's own work only)" * config.has_virtual_time
             text += f". The shortest safe lead_ms is {node['least_lead_ms']}"
             text += f", and it is {config.lead_ms(name):g}."
-            is_safe = config.lead_ms(name) >= node["least_lead_ms"] or config.has_virtual_time
+            if not (is_safe := config.lead_ms(name) >= node["least_lead_ms"]):
+                text += f" Raise {name}.lead_ms" + " for a real clock" * config.has_virtual_time
+                text += ", or bursts may be late."
             notes.append(Check(f"{name} turnaround", is_safe, text, False))
     if (error_deg := bench["phase_rms_deg"]) is not None:
         text = f"expect {error_deg:.0f}° rms. QPSK 3/4 tolerates {_MOST_PHASE_ERROR_DEG:g}°."

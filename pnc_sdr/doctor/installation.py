@@ -2,16 +2,25 @@
 
 import importlib.metadata
 import os
+import sys
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from pnc_sdr import resources
 from pnc_sdr.config import Config
-from pnc_sdr.dependencies import require_gnuradio
+from pnc_sdr.dependencies import import_gnuradio, require_home
 from pnc_sdr.errors import BadInput
 
 _IIO_WITH_PORTS = (0, 24)
-_LONGEST_IMPORT_S = 120.0
+_LONGEST_LOAD_S = 120.0
+_LONGEST_COMPILE_S = 1200.0  # the kernels take a minute or two
+_QT_CURE = (
+    "On conda, run: conda install 'qwt=6.3.0=*_0'. Otherwise install gr-qtgui again, or unset "
+    "DISPLAY if it names no screen."
+)
 
 
 @dataclass(frozen=True)
@@ -25,11 +34,21 @@ class Check:
 def check_installation(config: Config) -> list[Check]:
     radios = {config.node(name).radio for name in config.topology.names}
     families = {config.node(name).family for name in config.topology.names}
-    return [
+    checks = [
         _attempt("GNU Radio", _gnuradio),
+        _attempt("home", _home),
         _attempt("numpy", _numpy),
+    ]
+    if not all(check.ok for check in checks):
+        return checks  # the rest would only fail of the same cause
+    kernels_cure = "Set NUMBA_CACHE_DIR to an empty folder, or install numba again."
+    return [
+        *checks,
+        _attempt("kernels", partial(_apart, _kernels, kernels_cure, _LONGEST_COMPILE_S)),
+        _attempt("Companion", partial(_apart, _compiler, "Install GNU Radio Companion again.")),
+        _attempt("Qt", partial(_apart, _qt_sink, _QT_CURE)),
         _attempt("libiio", lambda: _libiio("virtual-pluto" in radios), "pluto" in families),
-        _attempt("UHD", _uhd, "usrp" in families),
+        _attempt("UHD", partial(_apart, _uhd, "Install gr-uhd again."), "usrp" in families),
         _attempt("Companion blocks", _companion_blocks, required=False),
     ]
 
@@ -40,16 +59,34 @@ def _attempt(name: str, examine: Callable[[], str], required: bool = True) -> Ch
     except BadInput as error:
         return Check(name, False, str(error), required)
     except ImportError as error:
-        return Check(name, False, f"{error}. Mend what failed above first.", required)
+        return Check(name, False, f"{error}. Install pnc-sdr again.", required)
+
+
+def _apart(examine: Callable[[], str], cure: str, timeout_s: float = _LONGEST_LOAD_S) -> str:
+    """Examine in a child process, since a broken library may abort or hang."""
+    from pnc_sdr.testbed.processes import Family
+
+    with Family() as family:
+        child = family.start("doctor", lambda *_: {"found": examine()})
+        family.await_end([child.name], timeout_s)
+        cause = str(child.error or f"no answer in {timeout_s:g} s").removeprefix("doctor: ")
+    if "found" in child.figures:
+        return str(child.figures["found"])
+    raise BadInput(cause if isinstance(child.error, BadInput) else f"{cause.rstrip('.')}. {cure}")
 
 
 def _gnuradio() -> str:
-    require_gnuradio()
+    import_gnuradio()
     from gnuradio import gr
 
     if (int(gr.major_version()), int(gr.api_version())) < (3, 10):
         raise BadInput(f"{gr.version()} is too old. Install GNU Radio 3.10, from conda-forge.")
     return gr.version()
+
+
+def _home() -> str:
+    require_home()
+    return "GNU Radio can keep its settings"
 
 
 def _numpy() -> str:
@@ -63,6 +100,35 @@ def _numpy() -> str:
             f"Run: pip install --upgrade numba 'numpy=={np.__version__}'"
         ) from None
     return f"{np.__version__}, with numba {numba.__version__}"
+
+
+def _kernels() -> str:
+    from pnc_sdr.testbed.warm_up import warm_up
+
+    warm_up()
+    return "loaded, and run in each modulation"
+
+
+def _compiler() -> str:
+    from pnc_sdr.companion.launcher import compile_flowgraphs
+
+    with tempfile.TemporaryDirectory() as folder:
+        compile_flowgraphs([resources.EXAMPLES / "flowgraphs" / "loopback.grc"], Path(folder))
+    return "compiles loopback.grc"
+
+
+def _qt_sink() -> str:
+    if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    from PyQt5 import QtCore, QtWidgets
+
+    application = QtWidgets.QApplication(["doctor"])
+    from gnuradio import qtgui  # any earlier, and with no display, it warns of a missing matplotlib
+
+    sink = qtgui.const_sink_c(1024, "doctor", 1, None)
+    found = f"{QtCore.qVersion()}, makes a constellation sink ({application.platformName()})"
+    del sink  # before the application goes
+    return found
 
 
 def _libiio(needs_ports: bool) -> str:
@@ -84,21 +150,11 @@ def _libiio(needs_ports: bool) -> str:
 
 def _uhd() -> str:
     from pnc_sdr.radios.usrp.device import import_driver
-    from pnc_sdr.testbed.processes import Family
 
-    require_gnuradio()
-    # Import in a child process: UHD starts threads as it loads, and nodes that are forked later
-    # would lack them.
-    with Family() as family:
-        child = family.start("gr-uhd", lambda *_: {"version": import_driver().get_version_string()})
-        family.await_end([child.name], _LONGEST_IMPORT_S)
-    if "version" not in child.figures:
-        raise BadInput(str(child.error or "gr-uhd hangs as it loads. Install it again."))
-    return f"{child.figures['version']}, with gr-uhd"
+    return f"{import_driver().get_version_string()}, with gr-uhd"
 
 
 def _companion_blocks() -> str:
-    require_gnuradio()
     from pnc_sdr.companion import launcher
 
     if launcher.is_installed():

@@ -1,10 +1,16 @@
 import json
 import os
+import re
 import socket
 
+import pytest
+
 from pnc_sdr.config import Config
+from pnc_sdr.doctor import installation
 from pnc_sdr.doctor import radios as radio_checks
+from pnc_sdr.doctor.bench import bench_notes
 from pnc_sdr.resources import BLOCK_DEFINITIONS
+from tests.companion import new_user
 from tests.radios.bench import config_with
 from tests.support import ROOT, assert_refused, cli, cli_json
 
@@ -14,15 +20,39 @@ def by_name(report):
 
 
 def test_the_installation(tmp_path):
-    environment = os.environ | {"HOME": str(tmp_path), "GRC_BLOCKS_PATH": ""}
-    report = cli_json("doctor", env=environment)
-    checks = by_name(report)
-    blocks = checks.pop("Companion blocks")
-    assert report["ok"] and list(checks) == ["GNU Radio", "numpy", "libiio", "UHD"]
-    assert all(check["ok"] for check in checks.values())
-    assert not blocks["ok"] and "pnc-sdr grc --install" in blocks["detail"]
-    report = cli_json("doctor", env=environment | {"GRC_BLOCKS_PATH": str(BLOCK_DEFINITIONS)})
-    assert by_name(report)["Companion blocks"]["ok"]
+    result = cli("doctor", env=new_user(tmp_path))
+    rows = re.findall(r"^(ok|note|FAIL) +(\S+(?: \S+)?)  ", result.stdout, re.M)
+    passed = ["GNU Radio", "home", "numpy", "kernels", "Companion", "Qt", "libiio", "UHD"]
+    assert rows == [*(("ok", name) for name in passed), ("note", "Companion blocks")]
+    assert result.returncode == 0
+    assert result.stdout.splitlines()[-1] == "Nothing failed, but see the notes: Companion blocks."
+
+
+def test_blocks_on_companions_path_are_found(monkeypatch):
+    monkeypatch.setenv("GRC_BLOCKS_PATH", str(BLOCK_DEFINITIONS))
+    assert installation._attempt("blocks", installation._companion_blocks).ok
+
+
+def test_a_library_that_aborts_or_is_broken_fails_it(tmp_path):
+    (tmp_path / "PyQt5.py").write_text("import os; os.abort()")
+    (tmp_path / "mako.py").write_text("raise ImportError('no mako')")  # Companion's templates
+    result = cli("doctor", env=new_user(tmp_path, PYTHONPATH=f"{tmp_path}{os.pathsep}{ROOT}"))
+    assert_refused(result, 2, "Companion: ", "no mako", "Also failed: Qt.")
+    assert "qwt=6.3.0" in result.stdout and "Nothing failed" not in result.stdout
+
+
+@pytest.mark.parametrize("line", ["doctor", "exchange a b --out o", "grc relay --compile o"])
+def test_a_home_that_cannot_be_written_is_named(line, files, tmp_path):
+    environment = new_user(tmp_path, HOME=files[0] / "home")  # under a file: root cannot either
+    assert_refused(cli(*line.split(), cwd=tmp_path, env=environment), 2, "Set HOME")
+
+
+@pytest.mark.parametrize(("least_lead_ms", "ok"), [(16, True), (17, False)])
+def test_a_lead_under_the_safe_one_is_never_ok(least_lead_ms, ok):
+    node = {"turnaround_ms": 1, "worst_turnaround_ms": 11, "least_lead_ms": least_lead_ms}
+    [note] = bench_notes(Config(), {"nodes": {"n1": node}, "phase_rms_deg": None}, 2)
+    assert "and it is 16." in note.detail
+    assert note.ok == ok and ("Raise n1.lead_ms" in note.detail) != ok
 
 
 def test_a_broken_binding_fails_a_config_that_needs_it(tmp_path):
