@@ -19,7 +19,7 @@ from tests.support import HANG_S, ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 # These install things, open windows or run this very suite, and are tested elsewhere.
-NOT_HERE = re.compile(r"tools/|pnc/bin/|venv|pnc-sdr grc$")
+NOT_HERE = re.compile(r"tools/|pnc-sdr grc$")
 
 
 def by_name(pages):

@@ -36,7 +36,7 @@ def import_driver() -> tuple[Any, Any]:
     except Exception as error:  # a binding that does not match its library can raise any exception
         raise BadInput(
             f"a Pluto needs libiio 0.x and pyadi-iio ({error}). "
-            "Run: apt install libiio0; pip install 'pnc-sdr[pluto]'"
+            "Install libiio with apt or conda, then run: pip install pyadi-iio 'pylibiio<1'"
         ) from None
     return iio, adi
 
