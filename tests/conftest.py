@@ -16,6 +16,25 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="Fail if any test is skipped.")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not os.environ.get("PNC_SDR_DATA"):
+        left_out = [item for item in items if item.get_closest_marker("outside_data")]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if item not in left_out]
+
+
+def pytest_sessionfinish(session):
+    if session.config.getoption("--no-skips") and not hasattr(session.config, "workerinput"):
+        terminal = session.config.pluginmanager.get_plugin("terminalreporter")
+        for report in terminal.stats.get("skipped", []):
+            terminal.write_line(f"\nFAILED, by --no-skips: {report.nodeid}: {report.longrepr[2]}")
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
 @pytest.fixture
 def files(tmp_path):
     """Two small files of different sizes, and a folder for them to arrive in."""

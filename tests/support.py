@@ -10,8 +10,6 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-import pytest
-
 from pnc_sdr.config import load_config
 from pnc_sdr.endpoints.file import FileEndpoint
 from pnc_sdr.link.arq import Arq
@@ -26,10 +24,8 @@ _PORTS = iter(range(10_000 + 100 * (os.getpid() % 200), 32_000))  # each worker 
 
 
 def shared_data(name):
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"the outside data file {name} is not beside this checkout")
-    return path
+    """For tests that are marked outside_data."""
+    return Path(os.environ["PNC_SDR_DATA"], name)
 
 
 def cli(*arguments, **options):

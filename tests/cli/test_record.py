@@ -54,6 +54,7 @@ def test_decode_finds_exactly_what_each_node_annotated(files, tmp_path):
     assert report["nodes"]["n2"]["overflows"]
 
 
+@pytest.mark.outside_data
 def test_files_cross_under_a_real_interferer_10_db_stronger(tmp_path):
     a, b = (random_file(tmp_path / name, 30_000) for name in "ab")  # 2.5 passes of the recording
     out = tmp_path / "out"

@@ -119,6 +119,7 @@ def test_noise_gives_no_frame_in_flat_memory(air, tmp_path):
     assert peak_bytes < data.nbytes / 2
 
 
+@pytest.mark.outside_data
 @pytest.mark.parametrize("node", ["n1", "n2"])
 def test_a_real_recording_of_another_system_gives_no_frame(node):
     bursts = bursts_of(shared_data("nbiot-uplink.sigmf-meta"), node)

@@ -56,6 +56,7 @@ def test_it_arrives_at_the_relay_alone_at_its_level(tmp_path):
     assert max(over_signal_db["n1"], over_signal_db["n3"]) < -35
 
 
+@pytest.mark.outside_data
 def test_the_level_holds_over_the_bursts_that_a_real_recording_annotates():
     path = shared_data("nbiot-uplink.sigmf-meta")
     samples = RecordedInterference(path, 640e3, 10)(512_000)

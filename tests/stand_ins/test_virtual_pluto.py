@@ -31,6 +31,7 @@ def names_in(context):
     }
 
 
+@pytest.mark.outside_data
 def test_names_and_ranges_are_a_real_plutos():
     real = ElementTree.parse(shared_data("pluto.xml")).getroot()
     ours = names_in(ElementTree.fromstring(context_xml()))
