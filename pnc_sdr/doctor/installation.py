@@ -120,11 +120,10 @@ def _compiler() -> str:
 def _qt_sink() -> str:
     if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    from gnuradio import qtgui
     from PyQt5 import QtCore, QtWidgets
 
     application = QtWidgets.QApplication(["doctor"])
-    from gnuradio import qtgui  # any earlier, and with no display, it warns of a missing matplotlib
-
     sink = qtgui.const_sink_c(1024, "doctor", 1, None)
     found = f"{QtCore.qVersion()}, makes a constellation sink ({application.platformName()})"
     del sink  # before the application goes
@@ -155,9 +154,11 @@ def _uhd() -> str:
 
 
 def _companion_blocks() -> str:
-    from pnc_sdr.companion import launcher
+    from pnc_sdr.companion import installing
 
-    if launcher.is_installed():
+    if installing.is_packaged():
+        return "installed beside GNU Radio's own"
+    if installing.is_installed():
         return "installed for every Companion of this user"
     for folder in filter(None, os.environ.get("GRC_BLOCKS_PATH", "").split(os.pathsep)):
         if Path(folder, "pnc_node.block.yml").is_file():
