@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from typing import IO, Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -12,6 +13,7 @@ from pnc_sdr.config.values import NodeName
 from pnc_sdr.errors import BadInput
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
+COLLECTION_SUFFIX = ".sigmf-collection"
 # A reader refuses a higher major version. New keys raise the minor one.
 EXTENSION = {"name": "pnc", "version": "1.1.0", "optional": True}
 LINK_KEYS = (*modes.KEYS, "nodes", "carrier_hz", "sample_rate_hz")
@@ -72,13 +74,19 @@ class Metadata(BaseModel):
     annotations: list[_Annotation] = []
 
 
+def read_collection(file: IO[bytes], name: str) -> list[str]:
+    """The stems of a collection's recordings. Each is listed as an object, or as [name, hash]."""
+    document = _parse(file, name)
+    with suppress(LookupError, TypeError):
+        streams = document["collection"]["core:streams"]
+        stems = [stream[0] if isinstance(stream, list) else stream["name"] for stream in streams]
+        if stems and all(isinstance(stem, str) for stem in stems):
+            return stems
+    raise BadInput(f"{name} lists no recordings in core:streams. Name a {META_SUFFIX} file.")
+
+
 def read_metadata(file: IO[bytes], name: str) -> Metadata:
-    try:
-        document = _load(file, name)
-    except BadInput:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise BadInput(f"{name} is truncated or is not JSON ({error}). Copy it again.") from None
+    document = _parse(file, name)
     if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
         raise BadInput(f'{name} has no "global" object, so it is not SigMF. Is it the right file?')
     _check_version(document["global"].get("core:extensions"), name)
@@ -101,6 +109,15 @@ def _check_version(extensions: Any, name: str) -> None:
                 raise BadInput(
                     f"{name} has version {shown:.40} of the pnc extension. Upgrade pnc-sdr."
                 )
+
+
+def _parse(file: IO[bytes], name: str) -> Any:
+    try:
+        return _load(file, name)
+    except BadInput:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise BadInput(f"{name} is truncated or is not JSON ({error}). Copy it again.") from None
 
 
 def _load(file: IO[bytes], name: str) -> Any:

@@ -203,7 +203,9 @@ class Recording:
         starts = [a.sample_start - core.offset for a in self.metadata.annotations]
         starts.append(self._captures[-1].sample_start)
         promised = self.metadata.ours.sample_count or max(starts)
-        if count < promised and not self._salvage:
+        # A tool that saves an excerpt renews the checksum, and copies what it does not know.
+        is_excerpt = count < promised and not self._salvage and self._passes_checksum()
+        if count < promised and not (self._salvage or is_excerpt):
             raise Truncated(
                 f"{self.path} is truncated: it has {count} samples, and its metadata describes "
                 f"{promised} or more. Copy it again."
@@ -215,9 +217,18 @@ class Recording:
             )
         # Only a warning: an annotator may mark a burst that ran on after the recording's end.
         ends = (a.sample_start + (a.sample_count or 0) for a in self.metadata.annotations)
-        if max(ends, default=0) - core.offset > count and not self._salvage:
+        if max(ends, default=0) - core.offset > count and not (self._salvage or is_excerpt):
             _log.warning("%r ends within an annotation, so it may be truncated.", str(self.path))
         return count
+
+    def _passes_checksum(self) -> bool:
+        if not (expected := self.metadata.core.sha512):
+            return False
+        digest = hashlib.sha512()
+        with self._stored.open_data() as file:
+            while raw := file.read(_CHUNK_SAMPLES * self.format.sample_bytes):
+                digest.update(raw)
+        return digest.hexdigest() == expected.lower()
 
     def _undescribed(self, sample_format: str | None, sample_rate_hz: float | None) -> BadInput:
         needs = {"--format (such as cf32)": sample_format, "--sample-rate": sample_rate_hz}

@@ -19,7 +19,14 @@ from typing import IO, Any
 from pnc_sdr.errors import BadInput
 from pnc_sdr.files import read_error
 from pnc_sdr.recordings.containers import HEAD_BYTES, open_container
-from pnc_sdr.recordings.metadata import DATA_SUFFIX, META_SUFFIX, Metadata, read_metadata
+from pnc_sdr.recordings.metadata import (
+    COLLECTION_SUFFIX,
+    DATA_SUFFIX,
+    META_SUFFIX,
+    Metadata,
+    read_collection,
+    read_metadata,
+)
 from pnc_sdr.recordings.stored import Stored
 
 _ARCHIVE_SUFFIXES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -37,20 +44,21 @@ _LONGEST_TAR_EXTENSION_BYTES = 1 << 24
 class _CheckedTarInfo(tarfile.TarInfo):
     """tarfile reads an extension whole, whatever its size, and may loop on a negative size."""
 
-    def _proc_member(self, tar: tarfile.TarFile) -> Any:  # tarfile's hook for subclasses
-        is_huge = self.type in _TAR_EXTENSIONS and self.size > _LONGEST_TAR_EXTENSION_BYTES
-        if self.size >= 0 and not is_huge:
-            member = super()._proc_member(tar)  # type: ignore[misc]
-            if member.size >= 0:
-                return member
-        raise tarfile.ReadError("impossible size")
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in ("size", "type") and hasattr(self, "size") and hasattr(self, "type"):
+            is_huge = self.type in _TAR_EXTENSIONS and self.size > _LONGEST_TAR_EXTENSION_BYTES
+            if is_huge or self.size < 0:
+                raise tarfile.ReadError("impossible size")
 
 
 def locate(path: Path) -> Stored:
-    """`path` names either file of a pair, an archive, their stem, or any other file."""
+    """`path` names either file of a pair, an archive, a collection, a stem, or any other file."""
     name = path.name.lower()
     if name.endswith(META_SUFFIX):
         return _pair(path)
+    if name.endswith(COLLECTION_SUFFIX):
+        return _collection(path)
     if name.endswith(DATA_SUFFIX):
         meta = _with_suffix(_stem(path), META_SUFFIX)
         return _pair(meta) if meta else _by_content(path)
@@ -59,7 +67,9 @@ def locate(path: Path) -> Stored:
     if not os.path.isfile(path):  # noqa: PTH113 (pathlib's raises in a forbidden folder)
         # Tab completion stops at "NAME.sigmf-".
         stem = _stem(path) if name.endswith((".sigmf", ".sigmf-")) else path
-        if found := _with_suffix(stem, META_SUFFIX, *_ARCHIVE_SUFFIXES, DATA_SUFFIX):
+        if found := _with_suffix(
+            stem, META_SUFFIX, *_ARCHIVE_SUFFIXES, DATA_SUFFIX, COLLECTION_SUFFIX
+        ):
             return locate(found)
     return _by_content(path)
 
@@ -139,9 +149,27 @@ def _pair(meta: Path) -> Stored:
     return _file(data, metadata)
 
 
+def _collection(path: Path) -> Stored:
+    with _open_file(path) as file:
+        stems = [_file_name(stream) for stream in read_collection(file, str(path))]
+    shown = ", ".join(f"{stem + META_SUFFIX!r:.255}" for stem in stems[:3])
+    if len(stems) > 1:
+        raise BadInput(
+            f"{path} is a SigMF collection of {len(stems)} recordings. Name one of them: "
+            f"{shown}{', and so on' * (len(stems) > 3)}."
+        )
+    if not (meta := _with_suffix(path.parent / (stems[0] + META_SUFFIX), "")):
+        raise BadInput(f"{path} has no recording beside it. Put {shown} in the same folder.")
+    return _pair(meta)
+
+
 def _dataset_name(metadata: Metadata) -> str:
-    """The file name in core:dataset. SigMF allows no folder there, so any is dropped."""
-    return PurePosixPath((metadata.core.dataset or "").replace("\\", "/")).name
+    return _file_name(metadata.core.dataset or "")
+
+
+def _file_name(named: str) -> str:
+    """SigMF keeps related files in one folder, so any folder in a name is dropped."""
+    return PurePosixPath(named.replace("\\", "/")).name
 
 
 def _archive(path: Path) -> Stored:

@@ -5,16 +5,18 @@ import shutil
 import tarfile
 import tracemalloc
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from sigmf import sigmffile
+from sigmf import SigMFCollection, SigMFFile, sigmffile
 
 from pnc_sdr.errors import BadInput
 from pnc_sdr.recordings import Recording
 from tests.recordings.signals import noise, read_all, write_pair
+from tests.support import ROOT
 
 SAMPLES = noise(70_000)  # more than one chunk
 
@@ -100,6 +102,70 @@ def test_a_zip_that_cannot_be_read_in_place(pair, tmp_path, field, value):
 def test_an_archive_from_the_sigmf_library(tmp_path):
     sigmffile.fromfile(str(write_pair(tmp_path / "x", SAMPLES))).archive(str(tmp_path / "y.sigmf"))
     np.testing.assert_array_equal(read_all(Recording(tmp_path / "y.sigmf")), SAMPLES)
+
+
+@pytest.mark.parametrize("layout", [tarfile.GNU_FORMAT, tarfile.PAX_FORMAT])
+@pytest.mark.parametrize("fields", [{}, {"size": -512}, {"name": "x" * (1 << 24 | 1)}], ids=len)
+def test_a_tar_header_of_impossible_size_is_refused_unread(pair, tmp_path, layout, fields):
+    archive, extra = pack(pair, tmp_path / "packed.sigmf"), tarfile.TarInfo("notes")
+    for key, value in fields.items():
+        setattr(extra, key, value)
+    archive.write_bytes(extra.tobuf(layout) + archive.read_bytes())
+    with pytest.raises(BadInput, match="not a SigMF archive") if fields else nullcontext():
+        assert Recording(archive).sample_count == len(SAMPLES)
+
+
+def collect(folder, *stems):
+    for stem in stems:
+        write_pair(folder / stem, SAMPLES)
+    SigMFCollection([f"{stem}.sigmf-meta" for stem in stems], base_path=folder).tofile(
+        folder / "all"
+    )
+    return folder / "all.sigmf-collection"
+
+
+def test_a_collection_of_one_is_that_recording(tmp_path):
+    path = collect(tmp_path, "a")
+    for name in (path, tmp_path / "all"):
+        np.testing.assert_array_equal(read_all(Recording(name)), SAMPLES)
+    path.write_text('{"collection": {"core:streams": [["elsewhere/a", "hash"]]}}')
+    assert Recording(path).path == tmp_path / "a.sigmf-data"
+    (tmp_path / "a.sigmf-meta").unlink()
+    with pytest.raises(BadInput, match=r"Put 'a\.sigmf-meta' in the same folder"):
+        Recording(path)
+
+
+def test_a_larger_collection_names_its_recordings(tmp_path):
+    path = collect(tmp_path, "a", "b")
+    with pytest.raises(BadInput, match=r"of 2 recordings.*'a\.sigmf-meta', 'b\.sigmf-meta'"):
+        Recording(path)
+    with pytest.raises(BadInput, match="is a SigMF collection"):
+        Recording(path.rename(tmp_path / "all.json"))
+
+
+@pytest.mark.parametrize("streams", ["[]", "3", '"ab"', "[[]]", "[{}]", '[{"name": 1}]', "null"])
+def test_a_collection_that_lists_nothing(tmp_path, streams):
+    (path := tmp_path / "x.sigmf-collection").write_text(
+        f'{{"collection": {{"core:streams": {streams}}}}}'
+    )
+    with pytest.raises(BadInput, match="lists no recordings"):
+        Recording(path)
+
+
+def test_an_excerpt_from_the_sigmf_library_is_whole_until_it_is_cut(tmp_path):
+    ours = ROOT / "tests/release/v0_1/recordings/pnc-n2.sigmf-meta"
+    whole = sigmffile.fromfile(str(ours))
+    part = whole.read_samples(0, 5000)
+    part.tofile(data := tmp_path / "part.sigmf-data")
+    fields = {key: v for key, v in whole.get_global_info().items() if key != "core:sha512"}
+    assert fields["pnc:sample_count"] > 5000
+    SigMFFile(data_file=data, global_info=fields | {"core:datatype": "cf32_le"}).tofile(
+        tmp_path / "part"
+    )
+    np.testing.assert_array_equal(read_all(Recording(tmp_path / "part")), part)
+    os.truncate(data, 8000)
+    with pytest.raises(BadInput, match="truncated: it has 1000 samples"):
+        Recording(data)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

@@ -32,6 +32,11 @@ _UNREADABLE = (
         "Name it NAME.sigmf-meta, beside NAME.sigmf-data.",
     ),
     (
+        rb'(\xef\xbb\xbf)?\s*\{\s*"collection"',
+        "a SigMF collection",
+        "Name it NAME.sigmf-collection.",
+    ),
+    (
         rb"(\xef\xbb\xbf)?(?=.*\n)[\t\r\n -~]{32,}\Z|\xff\xfe(?=.*\n)([\t\r\n -~]\x00){32,}\Z",
         "text, such as CSV",
         "Load it with numpy.loadtxt, and save the columns of I and Q with numpy.save.",

@@ -70,7 +70,7 @@ def _open(path: Path) -> Any:
 
     try:
         # By descriptor, or soundfile would take the format from a suffix such as .raw.
-        return soundfile.SoundFile(os.open(path, os.O_RDONLY))
+        return soundfile.SoundFile(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
     except soundfile.LibsndfileError as error:
         raise BadInput(
             f"{path} is a {_KIND} that libsndfile cannot read ({error.error_string}). "
