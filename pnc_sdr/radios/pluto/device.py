@@ -44,8 +44,7 @@ def import_driver() -> tuple[Any, Any]:
 def to_dac_counts(samples: Samples) -> Samples:
     """Scale and clip samples to the DAC's range.
 
-    pyadi-iio only casts to int16, so a signal within ±1 would be silent and a peak would wrap
-    around.
+    A plain cast to int16 would silence a signal within ±1, and wrap a peak around.
     """
     levels = np.rint(samples.view(np.float32) * _DAC_LEVELS)
     return (levels.clip(-_DAC_LEVELS, _DAC_LEVELS - 1) * _DAC_STEP).view(np.complex64)
@@ -54,7 +53,8 @@ def to_dac_counts(samples: Samples) -> Samples:
 class PlutoDevice:
     """One Pluto. `read`, `write` and the control methods may run in three separate threads.
 
-    Each of the three has its own connection to the radio.
+    Each of the three has its own connection to the radio. The streams use libiio's buffers
+    directly, since pyadi-iio has no public way to cancel its own.
     """
 
     rx_kernel_buffers = 32  # these add no delay while the host keeps up
@@ -65,13 +65,13 @@ class PlutoDevice:
         self._config, self._name = config, name
         self.uri = config.device(name)
         self._control = threading.Lock()  # a register access is two commands
-        self._rx_buffer: Any = None
+        self._buffers: dict[str, Any] = {}  # by direction
         self._found_gain_mode = ""
         self._mute_failure: Exception | None = None
-        iio, adi = import_driver()
+        self._iio, adi = import_driver()
         try:
             # Made here because pyadi-iio reports every failure as "No device found".
-            context = open_context(iio, self.uri)
+            context = open_context(self._iio, self.uri)
         except OSError as error:
             cure = self.cure_if_absent.format(uri=self.uri)
             raise JobFailed(f"no Pluto answers at {self.uri} ({error.strerror}). {cure}") from None
@@ -92,17 +92,22 @@ class PlutoDevice:
 
     def read(self) -> Samples:
         with self._errors_explained():
-            if self._rx_buffer is None:
-                # Keep our own reference to the buffer: pyadi-iio drops its reference after a
-                # failure, and `release` must still cancel the buffer.
-                self._sdr._rx_init_channels()
-                self._rx_buffer = self._sdr._rxbuf
-            return self._sdr.rx().astype(np.complex64) * np.float32(1 / _RX_FULL_SCALE)
+            if "rx" not in self._buffers:
+                self._open_buffer("rx", self._adc, self._config.buffer_samples(self._name))
+            self._buffers["rx"].refill()
+            parts = [part.read(self._buffers["rx"]) for part in _i_and_q(self._adc, False)]
+        counts = np.column_stack([np.frombuffer(part, np.int16) for part in parts])
+        return (counts.ravel() * np.float32(1 / _RX_FULL_SCALE)).view(np.complex64)
 
     def write(self, samples: Samples) -> None:
-        """Send one buffer. This blocks until the kernel has room for the next."""
+        """Send one buffer, as long as the first. This blocks until the kernel has room for more."""
+        counts = to_dac_counts(samples).view(np.float32).astype("<i2")
         with self._errors_explained():
-            self._sdr.tx(to_dac_counts(samples))
+            if "tx" not in self._buffers:
+                self._sdr.disable_dds()
+                self._open_buffer("tx", self._dac, len(samples))
+            self._buffers["tx"].write(bytearray(counts.data))
+            self._buffers["tx"].push()
 
     def take_slips(self) -> set[str]:
         """Read and clear the status bits. Return those that were set: "overflow", "underflow"."""
@@ -138,20 +143,23 @@ class PlutoDevice:
     def release(self, users: Sequence[threading.Thread]) -> None:
         """End the streams, and with them the threads that wait in `read` or `write`."""
         with libiio_hushed(), suppress(OSError):
-            for buffer in filter(None, (self._rx_buffer, self._sdr._txbuf)):
-                buffer.cancel()
+            for direction in list(self._buffers):
+                self._buffers[direction].cancel()
             for thread in filter(threading.Thread.is_alive, users):
                 thread.join(_LONGEST_JOIN_S)
             # Destroy the buffers after their threads have ended and before the context, or libiio
             # may crash.
             if not any(thread.is_alive() for thread in users):
-                self._sdr.tx_destroy_buffer()
-                self._sdr.rx_destroy_buffer()
-                self._rx_buffer = None
+                self._buffers.clear()
                 # Iiod keeps the buffer counts, and ours would make the next program's RX lag.
                 if not self._mute_failure:
                     for core in (self._adc, self._dac):
                         core.set_kernel_buffers_count(_USUAL_KERNEL_BUFFERS)
+
+    def _open_buffer(self, direction: str, core: Any, samples: int) -> None:
+        for channel in _i_and_q(core, is_output=direction == "tx"):
+            channel.enabled = True
+        self._buffers[direction] = self._iio.Buffer(core, samples)
 
     def _silence(self) -> None:
         self._sdr.tx_hardwaregain_chan0 = _LEAST_TX_GAIN_DB
@@ -176,7 +184,6 @@ class PlutoDevice:
         self._found_gain_mode = sdr.gain_control_mode_chan0
         sdr.gain_control_mode_chan0 = "manual"
         sdr.rx_hardwaregain_chan0 = rx_gain_db
-        sdr.rx_buffer_size = self._config.buffer_samples(name)
         self._adc.set_kernel_buffers_count(self.rx_kernel_buffers)
         self._dac.set_kernel_buffers_count(node.kernel_buffers)
         sdr.tx_hardwaregain_chan0 = tx_gain_db
@@ -223,6 +230,10 @@ class PlutoDevice:
     def _loss(self, error: OSError, is_silent: bool, cure: str = _CURE_IF_LOST) -> Exception:
         cause = f"no answer for {self.patience_s:g} s" if is_silent else error.strerror
         return JobFailed(f"lost the Pluto at {self.uri} ({cause}). {cure}")
+
+
+def _i_and_q(core: Any, is_output: bool) -> list[Any]:
+    return [core.find_channel(name, is_output) for name in ("voltage0", "voltage1")]
 
 
 def _take_bit(core: Any, bit: int) -> bool:
