@@ -28,7 +28,7 @@ class Receipt:
     def write(self, received: bytes, sent: bytes = b"") -> None:
         note = {"version": RECEIPT_VERSION, "received": received.hex(), "sent": sent.hex()}
         with new_file(self._path, replace=True) as scratch:
-            scratch.write_text(json.dumps(note))
+            scratch.write_text(json.dumps(note), encoding="utf-8")
 
     def read(self, sent: Path | None) -> tuple[bytes | None, bool]:
         """The received file's hash, if a killed run wrote it, and whether `sent` had arrived."""

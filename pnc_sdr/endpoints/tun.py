@@ -1,10 +1,10 @@
 """IP packets through a Linux TUN interface."""
 
 import errno
-import fcntl
 import os
 import re
 import struct
+import sys
 from contextlib import suppress
 
 from pnc_sdr.endpoints.packets import PacketQueue
@@ -18,6 +18,10 @@ _PACKETS_PER_READ = 1000
 
 def open_tun(name: str) -> int:
     """Open a TUN interface, creating it if necessary, and return a non-blocking descriptor."""
+    if sys.platform != "linux":
+        raise BadInput("IP through a TUN interface needs Linux. Here, send files instead.")
+    import fcntl
+
     if not re.fullmatch(r"[\w.-]{1,15}", name, re.ASCII):
         raise BadInput(f"{name!r} cannot name an interface. Use up to 15 letters and digits.")
     descriptor = -1

@@ -1,9 +1,9 @@
 """The emulator's main loop: take the nodes' bursts, step the channel, hand out samples."""
 
 import math
-import select
+import selectors
 import time
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Iterable, Sized
 from contextlib import ExitStack, closing
 from typing import Any, Protocol
 
@@ -21,6 +21,7 @@ _USUAL_ANSWER_S = 0.005
 _MESSAGES_BETWEEN_STEPS = 64
 _STEPS_BETWEEN_MESSAGES = 8
 _LONGEST_FAREWELL_S = 30.0
+_IN_OR_OUT = zmq.POLLIN | zmq.POLLOUT
 
 
 class DeviceServer(Protocol):
@@ -29,8 +30,8 @@ class DeviceServer(Protocol):
     @property
     def is_streaming(self) -> bool: ...
 
-    def fileno(self) -> int:
-        """Readable whenever `serve` has something to do."""
+    def awaited(self) -> Iterable[selectors.SelectorKey]:
+        """Its sockets now, each with the events that give `serve` something to do."""
 
     def serve(self) -> None: ...
 
@@ -62,16 +63,13 @@ class Emulator:
             config, address=self._listener.address, pluto_ports=iiod.ports, n210_hosts=udp.hosts
         )
         servers: list[tuple[DeviceServer, Sized]] = [(iiod, self.plutos), (udp, self.n210s)]
-        self._servers = {server.fileno(): server for server, devices in servers if devices}
-        self._poller = zmq.Poller()
-        for source in (self._listener.socket, *self._servers):
-            self._poller.register(source, zmq.POLLIN)
+        self._servers = [server for server, devices in servers if devices]
 
     def run_session(self, should_stop: Callable[[], bool] = lambda: False) -> dict[str, Any]:
         """Serve until both ends have left, and return the figures. Each call serves one run."""
         if self.session.is_over:
             self.session = Session(self.config, self._interference)
-            for server in self._servers.values():
+            for server in self._servers:
                 server.begin(self.session)
         session = self.session
         while not session.is_over:
@@ -109,29 +107,40 @@ class Emulator:
             self._serve(_LONGEST_WAIT_S if self.session.waiting_for() else 0)
 
     def _follow_time(self) -> None:
-        for server in self._servers.values():
+        for server in self._servers:
             server.follow_time()
 
     def _see_devices_off(self, should_stop: Callable[[], bool]) -> None:
         """Keep serving the virtual devices until their drivers have closed them."""
         deadline = time.monotonic() + _LONGEST_FAREWELL_S
         self._follow_time()
-        while any(server.is_streaming for server in self._servers.values()):
+        while any(server.is_streaming for server in self._servers):
             if time.monotonic() > deadline or should_stop():
                 return
-            for ready in select.select(list(self._servers), [], [], _LONGEST_WAIT_S)[0]:
-                self._servers[ready].serve()
+            self._serve_once(zmq.Poller(), round(1000 * _LONGEST_WAIT_S))
 
     def _serve(self, wait_s: float) -> bool:
         """Handle the messages that arrive within `wait_s`, and return whether there were any."""
         timeout_ms = max(0, math.ceil(1000 * wait_s))
         for served in range(_MESSAGES_BETWEEN_STEPS):
-            if not (ready := self._poller.poll(timeout_ms)):
+            poller = zmq.Poller()
+            poller.register(self._listener.socket, zmq.POLLIN)
+            if not self._serve_once(poller, timeout_ms):
                 return served > 0
-            for source, _ in ready:
-                if source is self._listener.socket:
-                    self._listener.serve(self.session)
-                else:
-                    self._servers[source].serve()
             timeout_ms = 0
         return True
+
+    def _serve_once(self, poller: zmq.Poller, timeout_ms: int) -> bool:
+        """Add the devices' sockets one by one, since Windows cannot wait on a selector."""
+        owners = {}
+        for server in self._servers:
+            for key in server.awaited():
+                owners[key.fd] = server
+                has_unsent = bool(key.events & selectors.EVENT_WRITE)
+                poller.register(key.fd, _IN_OR_OUT if has_unsent else zmq.POLLIN)
+        ready = dict(poller.poll(timeout_ms))
+        if self._listener.socket in ready:
+            self._listener.serve(self.session)
+        for server in dict.fromkeys(owners[source] for source in ready if source in owners):
+            server.serve()
+        return bool(ready)

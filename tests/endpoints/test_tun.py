@@ -55,3 +55,10 @@ def test_missing_privileges_are_named(monkeypatch):
     monkeypatch.setattr(fcntl, "ioctl", refuse)
     with pytest.raises(BadInput, match="CAP_NET_ADMIN"):
         TunEndpoint("pnc0")
+
+
+@pytest.mark.parametrize("system", ["win32", "darwin"])
+def test_other_systems_are_told_that_ip_needs_linux(system, monkeypatch):
+    monkeypatch.setattr("sys.platform", system)
+    with pytest.raises(BadInput, match="needs Linux"):
+        TunEndpoint("pnc0")

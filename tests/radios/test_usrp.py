@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import subprocess
+import sys
 from contextlib import contextmanager
 
 import numpy as np
@@ -17,13 +19,13 @@ from pnc_sdr.opening import open_radio
 from pnc_sdr.radios import timestamps
 from pnc_sdr.radios.contract import Burst
 from pnc_sdr.radios.streams import LENGTH_TAG
-from pnc_sdr.radios.usrp import device, usb
+from pnc_sdr.radios.usrp import device, first_open, usb
 from pnc_sdr.radios.usrp.device import UsrpDevice, device_arguments
 from pnc_sdr.radios.usrp.mixer import Mixer
 from pnc_sdr.stand_ins.usrp import blocks as stand_in
 from pnc_sdr.stand_ins.usrp.blocks import StandIn
 from tests.radios.bench import bench_config, drive, emulating, locate, marker, stream_of
-from tests.support import wait_until
+from tests.support import HANG_S, wait_until
 
 TIMES = (100_000, 123_457, 200_003, 251_111)
 BURSTS = [(time, marker(time)) for time in TIMES]
@@ -222,6 +224,8 @@ def overloads(method):
 def accepts(parameters, arguments):
     def kind(name):
         builtin = {"float": (float, int), "int": int, "str": str, "bool": bool}
+        # pybind11 3 writes typing.SupportsFloat for float, and so on.
+        name = name.removeprefix("typing.Supports").lower() if "Supports" in name else name
         return builtin.get(name) or getattr(uhd, name.rpartition(".")[2], ())
 
     return (
@@ -280,3 +284,25 @@ def test_the_mixers_phase_goes_by_the_sample_index(shift_hz, first):
     turns = [shift_hz * (first + n) % 1_000_000 / 1e6 for n in range(64)]
     shifted = Mixer(shift_hz, 1e6).shift(first, np.ones(64, np.complex64))
     assert np.allclose(shifted, np.exp(2j * np.pi * np.array(turns)), atol=1e-5)
+
+
+def test_cpps_terminate_in_a_guarded_call_becomes_an_error():
+    """The guard relies on a symbol of the C++ runtime. This ends a call as UHD's destructors do."""
+    script = """
+import ctypes
+from gnuradio import gr, uhd
+from pnc_sdr.radios.usrp.guard import Guard
+terminate = ctypes.CDLL(uhd.uhd_python.__file__)["_ZSt9terminatev"]
+gr.top_block()  # installs a handler that aborts
+try:
+    Guard(lambda: LookupError("lost")).run(terminate)
+except LookupError as error:
+    print(error)
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=HANG_S)
+    assert (result.returncode, result.stdout) == (0, b"lost\n")
+
+
+def test_uhds_c_interface_is_found_so_that_an_opening_can_time_out():
+    library = first_open._c_interface(uhd)
+    assert library.uhd_usrp_make and library.uhd_usrp_free and library.uhd_get_last_error

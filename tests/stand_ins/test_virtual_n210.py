@@ -1,5 +1,6 @@
 """The virtual N210 as a server: bad packets, its addresses, and gr-uhd's stock blocks."""
 
+import errno
 import socket
 import struct
 from contextlib import closing
@@ -16,6 +17,7 @@ from pnc_sdr.errors import BadInput
 from pnc_sdr.radios.usrp.device import import_driver
 from pnc_sdr.stand_ins.n210 import protocol
 from pnc_sdr.stand_ins.n210.device import VirtualN210
+from pnc_sdr.stand_ins.n210.listener import N210Listener
 from pnc_sdr.testbed.emulator_server import Emulator
 from tests.radios.bench import bench_config, emulating_apart
 from tests.support import wait_until
@@ -108,3 +110,16 @@ def test_the_stock_source_hears_the_stock_sinks_tone(clock, own_network):
     assert spectrum.argmax() == 50
     # The weaker path's gain is 0.2. Leakage is 10 dB over it, and the RX gain 6 dB under nominal.
     assert spectrum.max() == pytest.approx(0.25 * 0.2 * 10 ** (4 / 20), rel=0.03)
+
+
+def test_a_host_with_few_loopback_addresses_is_told_which_to_add(monkeypatch):
+    class AsOnMacos(socket.socket):
+        def bind(self, address):
+            if address[0] != "127.0.0.2":
+                raise OSError(errno.EADDRNOTAVAIL, "Can't assign requested address")
+            super().bind((address[0], 0))
+
+    monkeypatch.setattr(socket, "socket", AsOnMacos)
+    config = with_options(CONFIG, n2={"radio": "virtual-n210"})
+    with pytest.raises(BadInput, match=r"ifconfig lo0 alias 127\.0\.0\.3$"):
+        N210Listener(config, Session(config))

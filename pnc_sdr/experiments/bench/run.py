@@ -31,7 +31,8 @@ _HEADROOM = 2.0  # a node must also catch up after a pause
 
 
 def run_bench(rounds: int, air_time_s: float, progress: Callable[[float], None]) -> Figures:
-    with tempfile.TemporaryDirectory() as scratch:
+    # Windows cannot remove a file that a source block still has open.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
         warm_up()
         # The testbed runs first, because it forks and no thread has been started yet.
@@ -105,7 +106,7 @@ def _summarise(trials: list[Trial]) -> Figures:
 
 def _host() -> Figures:
     cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    lines = cpuinfo.read_text("utf-8").splitlines() if cpuinfo.exists() else []
     models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     return {
         "cpu": next(models, platform.machine()),

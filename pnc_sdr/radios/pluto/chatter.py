@@ -1,13 +1,15 @@
 """Keeps libiio from printing an ERROR line for each call that fails, beside our own message.
 
-libiio has no switch for that. It prints to the C library's `stderr` variable, which glibc lets us
-point at /dev/null. Python, C++ streams and GNU Radio's log do not use that variable.
+libiio has no switch for that. It prints to the C library's `stderr` variable, which glibc and macOS
+let us point at /dev/null. Python, C++ streams and GNU Radio's log do not use that variable. Windows
+has none, so there libiio's lines appear.
 """
 
 import ctypes
 import functools
 import os
 import platform
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -54,12 +56,13 @@ def _point_stderr() -> None:
 
 @functools.cache
 def _c_streams() -> tuple[ctypes.c_void_p, int | None, int] | None:
-    if platform.libc_ver()[0] != "glibc":
+    is_macos = sys.platform == "darwin"
+    if not is_macos and platform.libc_ver()[0] != "glibc":
         return None
     libc = ctypes.CDLL(None)
     libc.fopen.restype = ctypes.c_void_p
     variable, nowhere = (
-        ctypes.c_void_p.in_dll(libc, "stderr"),
+        ctypes.c_void_p.in_dll(libc, "__stderrp" if is_macos else "stderr"),
         libc.fopen(os.devnull.encode(), b"we"),
     )
     return (variable, variable.value, nowhere) if nowhere else None

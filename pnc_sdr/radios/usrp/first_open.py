@@ -6,6 +6,7 @@ UHD's C interface runs without the GIL, and gr-uhd's blocks then share the open 
 """
 
 import ctypes
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,8 +20,7 @@ _ERROR_BYTES = 512
 @contextmanager
 def held_open(uhd: Any, arguments: str) -> Iterator[None]:
     """Keep the USRP open during the `with` block. Raises RuntimeError, as gr-uhd does."""
-    library = ctypes.CDLL(uhd.uhd_python.__file__)  # its symbols include those of its libuhd
-    if not hasattr(library, "uhd_usrp_make"):  # built without the C interface
+    if not (library := _c_interface(uhd)):
         yield
         return
     handle, error = ctypes.c_void_p(), ctypes.create_string_buffer(b"failed", _ERROR_BYTES)
@@ -44,3 +44,13 @@ def held_open(uhd: Any, arguments: str) -> Iterator[None]:
         yield
     finally:
         library.uhd_usrp_free(ctypes.byref(handle))
+
+
+def _c_interface(uhd: Any) -> ctypes.CDLL | None:
+    """The UHD that gr-uhd has loaded, unless it was built without its C interface."""
+    # Windows finds a loaded library by its name. Elsewhere a module has its libraries' symbols.
+    try:
+        library = ctypes.CDLL("uhd.dll" if sys.platform == "win32" else uhd.uhd_python.__file__)
+    except OSError:
+        return None
+    return library if hasattr(library, "uhd_usrp_make") else None

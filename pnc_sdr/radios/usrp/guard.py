@@ -4,10 +4,14 @@ UHD sends its packets from a destructor, and GNU Radio calls a block's `stop` fr
 when the radio is gone, and C++ then calls std::terminate. Python cannot catch that, so we install
 our own terminate handler, which reports the loss and blocks the calling thread for ever. Each call
 into UHD therefore runs in a thread that we can afford to lose.
+
+Windows keeps a handler for each thread, and GNU Radio's threads are out of our reach. So there a
+lost radio may still abort the process.
 """
 
 import ctypes
 import os
+import sys
 import threading
 import traceback
 import weakref
@@ -16,7 +20,8 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
-_SET_TERMINATE = "_ZSt13set_terminatePFvvE"
+_CPP_RUNTIME = "libc++abi.dylib" if sys.platform == "darwin" else "libstdc++.so.6"
+_SET_TERMINATE = "_ZSt13set_terminatePFvvE"  # std::set_terminate, as the Itanium C++ ABI names it
 _guards: "weakref.WeakSet[Guard]" = weakref.WeakSet()
 
 
@@ -38,8 +43,8 @@ class Guard:
 
         Call this again after making a flowgraph, since each one installs a handler that aborts.
         """
-        with suppress(OSError, AttributeError):  # not libstdc++, so a lost radio still aborts
-            ctypes.CDLL("libstdc++.so.6")[_SET_TERMINATE](_keep_thread)
+        with suppress(OSError, AttributeError):  # another runtime, so a lost radio still aborts
+            ctypes.CDLL(_CPP_RUNTIME)[_SET_TERMINATE](_keep_thread)
 
     def run(self, call: Callable[[], _Result], limit_s: float | None = None) -> _Result:
         """Run `call` in a new thread and return its result.

@@ -4,17 +4,17 @@ While it searches for one serial number, UHD claims every B2xx on the host, and 
 another process has claimed. So nodes that open at the same time can miss their own radios.
 """
 
-import fcntl
 import os
 import re
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import filelock
+
 _LONGEST_WAIT_S = 300.0  # two slow openings, or twenty usual ones. After it, the retries must do.
-_POLL_S = 0.05
 _TRIES = 4
 _PAUSE_S = 1.0
 _LOOKS_CLAIMED = re.compile(r"No devices found|claim|LIBUSB_ERROR_BUSY|handle\.get")
@@ -41,19 +41,15 @@ def _turn() -> Iterator[None]:
 
     If the file cannot be locked, go on without it and rely on the retries.
     """
+    user = getattr(os, "getuid", int)()  # on Windows, each user has a temporary folder
     with ExitStack() as stack:
-        with suppress(OSError):
-            path = Path(tempfile.gettempdir(), f"pnc-sdr-b2xx-{os.getuid()}.lock")
-            lock = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
-            stack.callback(os.close, lock)
-            _wait_for(lock)
+        try:
+            path = Path(tempfile.gettempdir(), f"pnc-sdr-b2xx-{user}.lock")
+            stack.enter_context(filelock.FileLock(path, _LONGEST_WAIT_S, mode=0o600))
+        except filelock.Timeout:
+            raise RuntimeError(
+                f"another node has been opening a B2xx for {_LONGEST_WAIT_S:g} s"
+            ) from None
+        except (OSError, NotImplementedError):
+            pass
         yield
-
-
-def _wait_for(lock: int) -> None:
-    deadline = time.monotonic() + _LONGEST_WAIT_S
-    while time.monotonic() < deadline:
-        with suppress(BlockingIOError):
-            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        time.sleep(_POLL_S)
-    raise RuntimeError(f"another node has been opening a B2xx for {_LONGEST_WAIT_S:g} s")

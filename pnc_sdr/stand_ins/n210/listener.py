@@ -1,7 +1,10 @@
 """The sockets of the virtual N210s. Nothing here blocks: the emulator's loop calls it."""
 
+import errno
 import selectors
 import socket
+import sys
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from functools import partial
 
@@ -15,6 +18,7 @@ _LARGEST_PACKET_BYTES = 9000
 _MOST_PACKETS_AT_ONCE = 1024
 _BUFFER_BYTES = 1 << 21  # UHD sends 1 MiB before it waits
 _SO_RCVBUFFORCE = 33  # Linux's, for root: past net.core.rmem_max
+_BUFFER_OPTIONS = [socket.SO_RCVBUF] + [_SO_RCVBUFFORCE] * (sys.platform == "linux")
 _ANY_HOSTS = [f"127.0.0.{number}" for number in range(2, 255)]
 
 Sockets = dict[int, socket.socket]
@@ -40,8 +44,8 @@ class N210Listener:
             for port, server in sockets.items():
                 self._selector.register(server, selectors.EVENT_READ, (self.n210s[name], port))
 
-    def fileno(self) -> int:
-        return self._selector.fileno()
+    def awaited(self) -> Iterable[selectors.SelectorKey]:
+        return self._selector.get_map().values()
 
     @property
     def is_streaming(self) -> bool:
@@ -76,12 +80,19 @@ class N210Listener:
         self._selector.close()
 
     def _bind_first(self, hosts: list[str]) -> tuple[str, Sockets]:
+        missing = []
         for host in hosts:
             try:
                 return host, _bind(host)
             except OSError as error:
                 cause = error.strerror
+                missing += [host] * (error.errno == errno.EADDRNOTAVAIL)
         self.close()
+        if missing:
+            raise BadInput(
+                f"each virtual N210 needs a loopback address, and this host lacks {missing[0]}. "
+                f"On macOS, run: sudo ifconfig lo0 alias {missing[0]}"
+            )
         raise BadInput(
             f"cannot listen on UDP ports {PORTS[0]} to {PORTS[-1]} of {hosts[0]}: {cause}. "
             "Stop whatever holds them, or change emulator.n210_hosts."
@@ -94,7 +105,7 @@ def _bind(host: str) -> Sockets:
         for port in PORTS:
             sockets[port] = server = opened.enter_context(socket.socket(type=socket.SOCK_DGRAM))
             server.setblocking(False)
-            for option in (socket.SO_RCVBUF, _SO_RCVBUFFORCE):
+            for option in _BUFFER_OPTIONS:
                 with suppress(OSError):
                     server.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
             server.bind((host, port))

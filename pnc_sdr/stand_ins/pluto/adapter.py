@@ -1,6 +1,5 @@
 """The Pluto adapter for a virtual Pluto, with its own error hints and support for virtual time."""
 
-import errno
 import math
 
 from pnc_sdr.config import Config
@@ -10,6 +9,7 @@ from pnc_sdr.radios.emulated import VIRTUAL_TIME_CURE, virtual_patience_s
 from pnc_sdr.radios.pluto.device import PlutoDevice
 from pnc_sdr.radios.pluto.radio import PlutoRadio
 from pnc_sdr.stand_ins.pluto.device import NODE_CLAIM
+from pnc_sdr.stand_ins.pluto.settings import ESHUTDOWN
 
 _CURE_IF_LOST = "Check for an unplug fault, and that the emulator runs with this config."
 
@@ -28,7 +28,7 @@ class _Device(PlutoDevice):
         self._dac.reg_write(*NODE_CLAIM)
 
     def _loss(self, error: OSError, is_silent: bool, cure: str = _CURE_IF_LOST) -> Exception:
-        if error.errno == errno.ESHUTDOWN:  # the emulator's session is over
+        if error.errno == ESHUTDOWN:  # the emulator's session is over
             return EndOfStream()
         is_held_up = is_silent and self._config.has_virtual_time
         return super()._loss(error, is_silent, VIRTUAL_TIME_CURE if is_held_up else cure)

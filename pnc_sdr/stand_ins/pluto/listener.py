@@ -2,6 +2,7 @@
 
 import selectors
 import socket
+from collections.abc import Iterable
 from contextlib import suppress
 
 from pnc_sdr.config import Config
@@ -40,9 +41,8 @@ class PlutoListener:
             self.plutos[name] = VirtualPluto(config, name, session)
             self._selector.register(server, selectors.EVENT_READ, self.plutos[name])
 
-    def fileno(self) -> int:
-        """Readable whenever `serve` has something to do."""
-        return self._selector.fileno()
+    def awaited(self) -> Iterable[selectors.SelectorKey]:
+        return self._selector.get_map().values()
 
     @property
     def is_streaming(self) -> bool:

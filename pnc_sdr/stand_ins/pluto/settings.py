@@ -14,6 +14,8 @@ _GAIN_MODE = "in_voltage0_gain_control_mode"
 _FIR = "in_voltage_filter_fir_en"
 _LO_STEP_HZ = 4.77
 _FIR_DECIMATION = 4
+# A Pluto answers with Linux's numbers. Of those that we use, these two differ on other systems.
+EOPNOTSUPP, ESHUTDOWN = 95, 108
 
 
 def refusal(code: int) -> OSError:
@@ -69,7 +71,7 @@ class Settings:
         if not math.isfinite(value) or (filename == "loopback" and value):
             raise refusal(errno.EINVAL)
         if filename == RX_GAIN and self._values[_GAIN_MODE] != "manual":
-            raise refusal(errno.EOPNOTSUPP)
+            raise refusal(EOPNOTSUPP)
         if filename not in self._allowed:
             return text
         low, step, high = map(float, self._allowed[filename].strip("[]").split())

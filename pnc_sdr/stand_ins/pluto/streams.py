@@ -10,7 +10,7 @@ from pnc_sdr.emulator.radio import STEP_SAMPLES
 from pnc_sdr.emulator.session import Session
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.stand_ins.pluto.patience import Patience
-from pnc_sdr.stand_ins.pluto.settings import refusal
+from pnc_sdr.stand_ins.pluto.settings import ESHUTDOWN, refusal
 
 BYTES_PER_SAMPLE = 4
 _ADC_LEVELS = 2048
@@ -156,7 +156,7 @@ class Streams:
             return
         channel = self.session.channel
         while self._tx_end < channel.needs_until(self._name) + STEP_SAMPLES:
-            places = self._tx_end - self._cycle_start + np.arange(STEP_SAMPLES)
+            places = self._tx_end - self._cycle_start + np.arange(STEP_SAMPLES, dtype=np.int64)
             samples = self._shifted(self._cycle[places % len(self._cycle)], self._tx_end)
             runs = nonzero_runs(samples)
             for run in runs if len(runs) <= _MOST_RUNS_A_STEP else [slice(0, STEP_SAMPLES)]:
@@ -166,7 +166,7 @@ class Streams:
     def _shifted(self, samples: Samples, first: int) -> Samples:
         if not self.tx_shift:
             return samples
-        turns = self.tx_shift * (first + np.arange(len(samples)))
+        turns = self.tx_shift * (first + np.arange(len(samples), dtype=np.int64))
         return (samples * np.exp(2j * np.pi * turns)).astype(np.complex64)
 
     def _next_start(self) -> int:
@@ -210,4 +210,4 @@ class Streams:
 
     def _require_session(self) -> None:
         if self.has_ended:
-            raise refusal(errno.ESHUTDOWN)
+            raise refusal(ESHUTDOWN)

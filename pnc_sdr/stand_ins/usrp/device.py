@@ -5,7 +5,6 @@ import socket
 import threading
 import time
 from collections import deque
-from contextlib import closing
 from dataclasses import replace
 
 from pnc_sdr.config import Config
@@ -43,10 +42,11 @@ class B2xx:
         """An emulator's radios share a USB bus: while one is opening, the others are not found."""
         if any(fault.at_s == 0 for fault in self._faults.to_come("unplug", self._name)):
             raise RuntimeError(_NOT_FOUND)
-        with closing(socket.socket(socket.AF_UNIX)) as claim:
+        # The claim is the UDP port with the number of the emulator's TCP port.
+        with socket.socket(type=socket.SOCK_DGRAM) as claim:
             try:
-                claim.bind(f"\0pnc-sdr-usb-{self.config.emulator.port}")
-            except OSError as error:  # only Linux has abstract socket names
+                claim.bind(("127.0.0.1", self.config.emulator.port))
+            except OSError as error:
                 if error.errno == errno.EADDRINUSE:
                     raise RuntimeError(_NOT_FOUND) from None
             time.sleep(self._load_s)
