@@ -4,6 +4,8 @@ import pytest
 
 from tests.support import cli_json
 
+REST = "GNU Radio and the blocks"
+
 
 def test_the_benchmark_times_frames_that_decode():
     """No speed is asserted: only that each contender really did the work."""
@@ -23,5 +25,7 @@ def test_the_benchmark_times_frames_that_decode():
     else:
         assert result["liquid_msps_per_cpu"] is None
     shares = result["relay_stage_shares"]
-    assert {"FrameSync", "ChannelEstimator", "Decoder", "Modulator"} <= shares.keys()
-    assert min(shares.values()) > 0 and sum(shares.values()) == pytest.approx(1)
+    stages = "FrameSync ChannelEstimator Demapper Decoder PowerBalance RelayScheduler Encoder"
+    assert sorted(shares) == sorted([*stages.split(), "Mapper", "Modulator", REST])
+    # A stage that never ran would have no share, and time counted twice would leave no rest.
+    assert min(shares.values()) > 0
