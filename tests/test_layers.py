@@ -9,10 +9,20 @@ from tests.support import ROOT
 
 PACKAGE = ROOT / "pnc_sdr"
 # From the top down. A layer may import those after it.
-LAYERS = ["__main__", "cli", "doctor", "companion", "console", "experiments", "testbed", "blocks"]
-LAYERS += ["recordings", "endpoints", "opening", "stand_ins", "radios", "emulator"]
+LAYERS = ["__main__", "cli", "doctor", "companion", "console", "experiments", "testing"]
+LAYERS += [
+    "testbed",
+    "blocks",
+    "recordings",
+    "endpoints",
+    "opening",
+    "stand_ins",
+    "radios",
+    "emulator",
+]
 LAYERS += ["diagnosis", "stages", "link", "network", "phy"]
-LAYERS += ["config_file", "config", "modes", "resources", "dependencies", "files", "errors"]
+LAYERS += ["config_file", "config", "modes", "plotting"]
+LAYERS += ["resources", "dependencies", "files", "errors"]
 PURE = ("network", "link", "phy")
 
 

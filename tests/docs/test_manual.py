@@ -1,8 +1,8 @@
 """The manual's commands, examples, links and names. The tutorial has a test of its own."""
 
-import importlib
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -94,9 +94,8 @@ def test_the_readme_lists_every_page():
     assert [p.name for p in PAGES[1:] if f"(docs/{p.name})" not in PAGES[0].read_text()] == []
 
 
-def test_every_public_name_exists():
-    rows = re.findall(r"^\| `(pnc_sdr[\w.]*)` \| ([^|]*)", (ROOT / "docs/api.md").read_text(), re.M)
-    assert len(rows) > 10
-    for module_name, names in rows:
-        module = importlib.import_module(module_name)
-        assert all(hasattr(module, name) for name in re.findall(r"`(\w+)`", names)), module_name
+def test_every_public_name_exists_and_has_its_true_signature():
+    reference = runpy.run_path(str(ROOT / "tools/api_reference.py"))
+    text = (ROOT / "docs/api.md").read_text()
+    assert "\nPhaseAligner(station, " in text  # one of those in an `__all__`
+    assert text == reference["page"](), "Run: python tools/api_reference.py"
