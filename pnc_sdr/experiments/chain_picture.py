@@ -2,14 +2,12 @@
 
 from pathlib import Path
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
 from pnc_sdr.config import Config
 from pnc_sdr.endpoints.file import FileEndpoint
 from pnc_sdr.experiments.demo_picture import AFTER_COLOUR, draw_constellation
 from pnc_sdr.files import new_file
 from pnc_sdr.link.station import Figures, Station
+from pnc_sdr.plotting import Axes, Figure, own_style
 
 _ROWS = 8
 _FRAMES_KNOWN = 300
@@ -48,6 +46,7 @@ def _frames(file: Path, letter: str, frame_bytes: int) -> dict[bytes, str]:
     return {bytes(16): ""} | {s: f"{letter}{n + 1}" for n, s in enumerate(starts) if len(s) == 16}
 
 
+@own_style()
 def draw_chain(report: Figures, config: Config, files: tuple[Path, Path], path: Path) -> None:
     names, channel = config.topology.names[:_MOST_NODES_DRAWN], report["emulator"]
     figure = Figure(figsize=(2.3 * len(names) + 0.8, 7.4), layout="constrained")

@@ -4,13 +4,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from pnc_sdr.errors import BadInput
 from pnc_sdr.files import check_new, new_file
 from pnc_sdr.link.receiver import payload_constellation
 from pnc_sdr.link.station import Station
 from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.plotting import Figure, own_style
 from pnc_sdr.recordings import DecodedBurst
 
 _SUFFIXES = (".png", ".pdf", ".svg")
@@ -49,6 +49,7 @@ class ConstellationPicture:
         cells = payload_constellation(burst.reception, self._station.frame)
         self._panels.setdefault(burst.senders, _Panel()).add(cells)
 
+    @own_style()
     def save(self, source: str) -> None:
         panels = sorted(self._panels.items(), key=lambda item: (-len(item[0]), item[0]))
         columns, link = max(1, len(panels)), self._station.link

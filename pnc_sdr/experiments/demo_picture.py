@@ -4,13 +4,12 @@ import itertools
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from pnc_sdr.config import Config, LinkConfig
 from pnc_sdr.files import new_file
 from pnc_sdr.link.station import Figures
 from pnc_sdr.phy.kernels import Floats
+from pnc_sdr.plotting import Axes, Figure, own_style
 
 _BEFORE_COLOUR, AFTER_COLOUR = "#d55e00", "#0072b2"
 _PATH_COLOURS = ("#009e73", "#cc79a7")
@@ -22,6 +21,7 @@ def describe_loops(link: LinkConfig) -> str:
     return "power control off" if link.align else "alignment off"
 
 
+@own_style()
 def draw_demo(before: Figures, after: Figures, config_before: Config, path: Path) -> None:
     """Draw two PNC exchanges from reports that kept their traces. `after` had both loops on."""
     link_before, relay = config_before.link, config_before.topology.reference

@@ -4,15 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from pnc_sdr.network.comparison import MeanGains
 from pnc_sdr.network.schedule import Action, Schedule
 from pnc_sdr.network.topology import Grid, Network
+from pnc_sdr.plotting import Figure, Line2D, MaxNLocator, Patch, own_style, to_rgb
 
 _STATES = {"idle": "white", "sends": "#16324f", "hears one": "#9ecae1", "hears two": "#f28e2b"}
 _SCHEME_COLOURS = {"snc": "#59a14f", "pnc-paper": "#4e79a7", "pnc": "#e15759"}
@@ -37,6 +33,7 @@ def node_states(schedule: Schedule) -> np.ndarray:
     return np.array(columns, np.uint8).T
 
 
+@own_style()
 def draw_schedules(
     network: Network, states: Mapping[str, np.ndarray], bound_slots: int, path: Path
 ) -> None:
@@ -63,6 +60,7 @@ def draw_schedules(
     figure.savefig(path, dpi=_DOTS_PER_INCH)
 
 
+@own_style()
 def draw_gains(kind: str, rows: Sequence[MeanGains], path: Path) -> None:
     """The gains over `traditional` and over `snc`, beside the paper's limits."""
     rows = sorted(rows, key=lambda row: row.nodes)

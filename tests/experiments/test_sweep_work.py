@@ -46,7 +46,7 @@ def contents(folder):
 @pytest.fixture
 def quick_pictures(monkeypatch):
     """Rendering takes seconds. The command's tests check the real pictures."""
-    monkeypatch.setattr(figures, "render", lambda figure, kind: kind.encode())
+    monkeypatch.setattr(figures, "render", lambda *given: {k: k.encode() for k in given[-1]})
 
 
 @pytest.fixture(scope="module")

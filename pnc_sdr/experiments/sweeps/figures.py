@@ -6,15 +6,12 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from pnc_sdr.experiments import theory
 from pnc_sdr.experiments.sweeps import labels
 from pnc_sdr.experiments.sweeps.rows import Row, theory_ber
+from pnc_sdr.plotting import Axes, Figure, Line2D, own_style
 
 # The colours suit colour-blind readers, and the markers tell curves apart in black and white.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -87,13 +84,17 @@ def draw(rows: Sequence[Row], about: Mapping[str, Any], column: str) -> Figure:
     return figure
 
 
-def render(figure: Figure, kind: str) -> bytes:
-    content = io.BytesIO()
-    # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH)
-    figure.set_layout_engine("none")  # layout is half the work, so reuse it for other formats
-    return content.getvalue()
+@own_style()
+def render(
+    rows: Sequence[Row], about: Mapping[str, Any], column: str, kinds: Sequence[str]
+) -> dict[str, bytes]:
+    """The figure as a file of each kind."""
+    figure, files = draw(rows, about, column), {}
+    for kind in kinds:
+        figure.savefig(content := io.BytesIO(), format=kind, dpi=_DOTS_PER_INCH)
+        figure.set_layout_engine("none")  # layout is half the work, so reuse it for other kinds
+        files[kind] = content.getvalue()
+    return files
 
 
 def _colour(number: int) -> str:

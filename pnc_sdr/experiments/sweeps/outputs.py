@@ -40,8 +40,7 @@ def _pictures(result: SweepResult, column: str) -> dict[str, bytes]:
     from pnc_sdr.experiments.sweeps.figures import render
 
     with _DRAWING:
-        figure = result.figure(column)
-        return {kind: render(figure, kind) for kind in _PICTURE_KINDS}
+        return render(result.rows, result.about, column, _PICTURE_KINDS)
 
 
 def _utf8(text: str) -> bytes:

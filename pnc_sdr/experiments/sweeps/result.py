@@ -15,7 +15,7 @@ from pnc_sdr.experiments.sweeps.rows import Row
 from pnc_sdr.files import read_text
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from pnc_sdr.plotting import Figure
 
 
 @dataclass(frozen=True)
