@@ -3,7 +3,6 @@
 name: pnc-sdr
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.10
   - gnuradio>=3.10,<3.11
