@@ -2,7 +2,6 @@
 
 import codecs
 import errno
-import fcntl
 import os
 import secrets
 import zlib
@@ -11,9 +10,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from filelock import BaseFileLock, FileLock
+
 from pnc_sdr.errors import BadInput, JobFailed, PncError
 
 MAX_TEXT_BYTES = 16 << 20
+_LOCK_SUFFIX = ".being-written-lock"  # longer than any suffix that a scratch file keeps
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -85,26 +87,31 @@ class PendingFile:
         self.path = path
         self.scratch = _scratch_beside(path)
         self._replace = replace
+        self._lock = _lock_of(self.scratch)
 
     def open_afresh(self) -> BinaryIO:
         """Open the scratch file, and remove those that killed runs left for the same name."""
         for other in self.path.parent.glob(_scratch_prefix(self.path) + "*"):
-            with suppress(OSError), other.open("r+b") as file:
-                # Fails if a live process is writing it.
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                other.unlink()
-        scratch = self.scratch.open("wb")
-        with suppress(OSError):  # on a file system without locks, the loop above removes nothing
-            fcntl.flock(scratch, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        return scratch
+            # Fails if a live process is writing it, and on a file system without locks.
+            with suppress(OSError, NotImplementedError):
+                if not other.name.endswith(_LOCK_SUFFIX):
+                    with _lock_of(other) as lock:
+                        other.unlink()
+                    Path(lock.lock_file).unlink(missing_ok=True)
+        with suppress(OSError, NotImplementedError):
+            self._lock.acquire()
+        return self.scratch.open("wb")
 
     def publish(self) -> None:
         if not self._replace and os.path.lexists(self.path):
             raise BadInput(f"{self.path} appeared meanwhile and was left as it is. Run again.")
         self.scratch.replace(self.path)
+        self.discard()
 
     def discard(self) -> None:
         self.scratch.unlink(missing_ok=True)
+        self._lock.release()
+        Path(self._lock.lock_file).unlink(missing_ok=True)
 
 
 @contextmanager
@@ -118,6 +125,10 @@ def new_file(path: Path, *, replace: bool = False) -> Iterator[Path]:
         raise write_error(path, error) from None
     finally:
         pending.discard()
+
+
+def _lock_of(scratch: Path) -> BaseFileLock:
+    return FileLock(f"{scratch}{_LOCK_SUFFIX}", timeout=0, thread_local=False)
 
 
 def _scratch_prefix(path: Path) -> str:

@@ -1,16 +1,22 @@
 """Runs the command in a fork of a process that has its libraries and kernels loaded already.
 
-Loading them takes two seconds, and the tests run the command hundreds of times.
+Loading them takes two seconds, and the tests run the command hundreds of times. Its
+children are forked too, and get their work over the same pipe. `start` runs the real thing.
 """
 
 import json
+import logging
 import os
 import signal
 import subprocess
 import sys
 import tempfile
+import time
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
+
+from pnc_sdr.testbed import child, processes
 
 NETWORK = Path("/proc/thread-self/ns/net")
 _HOME_NETWORK = NETWORK.exists() and NETWORK.readlink()
@@ -33,6 +39,51 @@ def run(arguments, cwd, timeout_s):
         )
 
 
+class _Fork:
+    """As much of a Popen as a Family uses."""
+
+    returncode = None
+
+    def __init__(self, name):
+        (its_input, to_it), (from_it, its_output) = os.pipe(), os.pipe()
+        self.pid = os.fork()
+        if not self.pid:
+            os.dup2(its_input, 0)
+            os.dup2(its_output, 1)
+            for descriptor in map(int, os.listdir("/dev/fd")):  # noqa: PTH208
+                if descriptor > 2 and Path(f"/dev/fd/{descriptor}").is_fifo():
+                    os.dup2(2, descriptor)  # or no sibling would see its parent's end
+            logging.root.handlers.clear()
+            child.main()
+        os.close(its_input)
+        os.close(its_output)
+        self.stdin, self.stdout = os.fdopen(to_it, "wb"), os.fdopen(from_it, "rb")
+
+    def wait(self, timeout=60):
+        deadline = time.monotonic() + timeout
+        while self.returncode is None:
+            pid, status = os.waitpid(self.pid, os.WNOHANG)
+            if pid:
+                self.returncode = os.waitstatus_to_exitcode(status)
+            elif time.monotonic() > deadline:
+                raise subprocess.TimeoutExpired("a fork", timeout)
+            else:
+                time.sleep(0.005)
+        return self.returncode
+
+    def kill(self):
+        if self.returncode is None:
+            os.kill(self.pid, signal.SIGKILL)
+
+
+class ForkedFamily(processes.Family):
+    """Its children start at once, and keep what the test has patched."""
+
+    def start(self, *arguments):
+        with patch.object(processes, "launch", _Fork):
+            return super().start(*arguments)
+
+
 @cache
 def _server():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -48,12 +99,13 @@ def _serve():
     import pnc_sdr.testbed.warm_up  # but not GNU Radio, whose threads a fork would lack
 
     pnc_sdr.testbed.warm_up.warm_up()
+    processes.launch = _Fork
     for line in sys.stdin:
         arguments, cwd, environment, outputs, timeout_s = json.loads(line)
-        if child := os.fork():
-            signal.signal(signal.SIGALRM, lambda *_: os.kill(child, signal.SIGKILL))
+        if command := os.fork():
+            signal.signal(signal.SIGALRM, lambda *_: os.kill(command, signal.SIGKILL))
             signal.alarm(timeout_s)
-            status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+            status = os.waitstatus_to_exitcode(os.waitpid(command, 0)[1])
             signal.alarm(0)
             print(status, flush=True)
             continue

@@ -11,36 +11,38 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 from unittest.mock import patch
 
 from pnc_sdr.config import Config, load_config
 from pnc_sdr.link.station import Figures
 from pnc_sdr.testbed import exchange
-from pnc_sdr.testbed.nodes import NodeJob, run_node
+from pnc_sdr.testbed.child import Parent
+from pnc_sdr.testbed.nodes import NodeJob, run_in_exchange
 
 NODES = ("n1", "n2", "n3")
 FILE_BYTES = 300_000  # each way: 20 s of air
 
 
-def timed_node(
-    job: NodeJob, should_stop: Callable[[], bool], show: Callable[[Figures], None]
-) -> Figures:
+def timed_node(job: NodeJob, config: Config, parent: Parent) -> Figures:
     """All threads, user and system, from the flowgraph's first report to its last."""
     readings: list[float] = []
+    publish = parent.publish
 
     def note(figures: Figures) -> None:
-        if "is_open" not in figures:
-            readings.append(time.process_time())
-        show(figures)
+        readings.append(time.process_time())
+        publish(figures)
 
-    figures = run_node(job, should_stop, note)
+    with patch.object(parent, "publish", note):
+        figures = run_in_exchange(job, config, parent)
     return figures | {"cpu_s": readings[-1] - readings[0], "whole_cpu_s": time.process_time()}
 
 
 def run(config: Config) -> Figures:
-    with tempfile.TemporaryDirectory() as folder, patch.object(exchange, "run_node", timed_node):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        patch.object(exchange, "run_in_exchange", timed_node),
+    ):
         files = [Path(folder, name) for name in "ab"]
         for file in files:
             file.write_bytes(random.Random(file.name).randbytes(FILE_BYTES))

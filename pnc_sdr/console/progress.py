@@ -73,10 +73,7 @@ def _left_text(left_s: float | None) -> str:
 
 @contextmanager
 def share_bar(description: str) -> Iterator[Callable[[float], None]]:
-    """Yield a callback that takes the share done, from 0 to 1, and shows the progress.
-
-    The bar's thread starts only at the first call, so the caller can safely fork before that.
-    """
+    """Yield a callback that takes the share done, from 0 to 1, and shows the progress."""
     bar = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),

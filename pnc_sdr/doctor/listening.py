@@ -3,7 +3,6 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from pnc_sdr.link.station import Figures, Stage, Station
 from pnc_sdr.link.tracking import History
 from pnc_sdr.opening import open_radio
 from pnc_sdr.radios.contract import Burst, EndOfStream
+from pnc_sdr.testbed.child import Parent
 
 _REPORT_INTERVAL_S = 0.1
 _SETTLING_REPORTS = 10
@@ -91,9 +91,7 @@ class _Stopwatch:
         return {"turnaround_ms": median, "worst_turnaround_ms": worst}
 
 
-def listen(
-    config: Config, name: str, should_stop: Callable[[], bool], publish: Callable[[Figures], None]
-) -> Figures:
+def listen(name: str, config: Config, parent: Parent) -> Figures:
     station = Station(config, name)
     stopwatch = _Stopwatch(station, config.has_virtual_time)
     instruments: list[Any] = [stopwatch]
@@ -110,7 +108,7 @@ def listen(
     reported_s = 0.0
     radio = open_radio(config, name)
     try:
-        while not should_stop():
+        while not parent.should_stop():
             if not (received := radio.receive()):
                 continue
             stopwatch.note_delivery(received[0] + len(received[1]))
@@ -123,7 +121,7 @@ def listen(
                 reported_s = listened_s
                 # Only these published counters are judged: losses while the other nodes shut down
                 # are not this node's fault.
-                publish({"listened_s": listened_s} | radio.figures() | chain.figures())
+                parent.publish({"listened_s": listened_s} | radio.figures() | chain.figures())
     except EndOfStream:
         pass
     finally:

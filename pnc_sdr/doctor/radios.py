@@ -10,10 +10,9 @@ from pnc_sdr.diagnosis.causes import cause_of
 from pnc_sdr.doctor.installation import Check
 from pnc_sdr.doctor.listening import listen
 from pnc_sdr.link.station import Figures, Station
-from pnc_sdr.testbed.exchange import start_emulator
 from pnc_sdr.testbed.processes import Child, Family
+from pnc_sdr.testbed.start_line import Role, emulate, start_together
 from pnc_sdr.testbed.stopping import StopRequest
-from pnc_sdr.testbed.warm_up import warm_up
 
 MOST_CLIPPED_SHARE = 1e-3
 LEAST_LEVEL_DBFS = -50.0  # a 12-bit converter's own noise is about 24 dB below this
@@ -35,11 +34,12 @@ def check_radios(config: Config, names: Sequence[str], seconds: float) -> Trial:
     for name in names:
         config.device(name)
     seconds += max(Station(config, name).transit_s for name in names)
-    warm_up(config)
+    roles: dict[str, Role] = {name: partial(listen, name) for name in names}
+    if config.has_emulator and len(names) == config.topology.size:
+        roles = {"emulator": emulate, **roles}
     with StopRequest() as is_stopped, Family() as family:
-        if config.has_emulator and len(names) == config.topology.size:
-            config = start_emulator(family, config, None, False)
-        nodes = [family.start(name, partial(listen, config, name)) for name in names]
+        start_together(family, config, roles, is_stopped)
+        nodes = [family.children[name] for name in names]
         while any(node.is_running and not _has_listened(node, seconds) for node in nodes):
             if is_stopped() or (family.first_error and config.has_virtual_time):
                 break

@@ -12,6 +12,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from pnc_sdr.phy import kernel_cache
+
 Bits = NDArray[np.uint8]
 Samples = NDArray[np.complex64]
 Llrs = NDArray[np.float32]  # log(P(0) / P(1)): positive favours a zero
@@ -29,10 +31,15 @@ def kernel(function: _Function) -> _Function:
     function.__qualname__ += f"_{_source_stamp(function.__module__):08x}"
     options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's can be written
         _warn_of_no_cache()
         return cast(_Function, numba.njit(**options)(function))
+    if hasattr(compiled, "stats"):  # NUMBA_DISABLE_JIT leaves it a plain function
+        folder = Path(compiled.stats.cache_path)
+        kernel_cache.compiling.folder = kernel_cache.compiling.folder or folder
+        kernel_cache.drop_if_damaged(folder, function.__qualname__.rpartition(".")[2])
+    return cast(_Function, compiled)
 
 
 @cache

@@ -60,15 +60,20 @@ class RecordedInterference:
         if not power:
             raise BadInput(f"{self._recording.path} is silent or too short. Choose another one.")
         self._gain = np.float32(10 ** (level_db / 20) / np.sqrt(power))
-        # Opens the file at the first call, so in the process that runs the channel.
-        self._stream = self._passes(itertools.count())
+        self._stream: Iterator[Samples] | None = None
         self._unused: Samples = np.empty(0, np.complex64)
 
     def __call__(self, count: int) -> Samples:
+        if self._stream is None:  # opened only now, in the process that runs the channel
+            self._stream = self._passes(itertools.count())
         while len(self._unused) < count:
             self._unused = np.concatenate([self._unused, self._gain * next(self._stream)])
         samples, self._unused = self._unused[:count], self._unused[count:]
         return samples
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy in another process starts from the recording's beginning."""
+        return vars(self) | {"_stream": None, "_unused": self._unused[:0]}
 
     def _passes(
         self, repeats: Iterable[int], progress: Callable[[float], None] = lambda share: None

@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterable
-from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from pnc_sdr.config import Config, as_config, with_options
 from pnc_sdr.diagnosis.causes import whole_story
@@ -15,13 +15,11 @@ from pnc_sdr.files import check_new
 from pnc_sdr.link.station import Figures, Station
 from pnc_sdr.phy.table_one import Mapping
 from pnc_sdr.stages.loading import Replace, load_replacements
-from pnc_sdr.testbed.emulator_server import Emulator
-from pnc_sdr.testbed.nodes import NodeJob, run_node
+from pnc_sdr.testbed.nodes import NodeJob, run_in_exchange
 from pnc_sdr.testbed.processes import Family
 from pnc_sdr.testbed.report import exchange_report
-from pnc_sdr.testbed.start_line import StartLine
+from pnc_sdr.testbed.start_line import Role, emulate, release, start_together
 from pnc_sdr.testbed.stopping import StopRequest
-from pnc_sdr.testbed.warm_up import warm_up
 
 _RELAY_AFTERMATH_S = 30.0
 
@@ -38,6 +36,7 @@ def exchange(
     interference: Interference | None = None,
     mapping: Mapping | None = None,
     replace: Replace | None = None,
+    **settings: Any,
 ) -> Figures:
     """Send the files, which arrive under their own names in `out`/n3 and `out`/n1.
 
@@ -49,10 +48,11 @@ def exchange(
 
     `record` is a folder for each node's SigMF recording. `interference` is added at the relay, and
     `mapping` replaces Table I there. `replace` maps stage names to users' classes.
+    `settings` change the config, as in `load_config`: `snr_db=10`.
     """
     began = time.monotonic()
-    config = as_config(config)
-    start_line, config = StartLine(config), starting_together(config)
+    given = with_options(as_config(config), **settings)
+    config = starting_together(given)
     topology, replacements = config.topology, load_replacements(replace)
     sent = dict(zip(topology.ends, map(Path, (from_n1, from_n3)), strict=True))
     received = arrival_paths(config, Path(from_n1), Path(from_n3), out)
@@ -66,24 +66,20 @@ def exchange(
     recordings = _recording_files(folder, topology.names) if folder else []
     for path in [*recordings, *received.values()]:
         check_new(path)
-    warm_up(config)
 
+    job_of = partial(
+        NodeJob, config, record=folder, replacements=replacements, keep_traces=keep_traces
+    )
+    jobs = [job_of(relay, mapping=mapping) for relay in topology.relays]
+    jobs += [job_of(e, partial(FileEndpoint, sent[e], received[e])) for e in topology.ends]
+    roles: dict[str, Role] = {job.name: partial(run_in_exchange, job) for job in jobs}
+    if config.has_emulator:
+        emulator = partial(emulate, interference=interference, keep_traces=keep_traces)
+        roles = {"emulator": emulator, **roles}
     with StopRequest() as is_stopped, Family() as family:
-        if config.has_emulator:
-            config = start_emulator(family, config, interference, keep_traces)
-        job_of = partial(
-            NodeJob,
-            config,
-            record=folder,
-            replacements=replacements,
-            start_line=start_line,
-            keep_traces=keep_traces,
-        )
-        jobs = [job_of(relay, mapping=mapping) for relay in topology.relays]
-        jobs += [job_of(e, partial(FileEndpoint, sent[e], received[e])) for e in topology.ends]
-        for job in jobs:
-            family.start(job.name, partial(run_node, job))
-        start_line.release(family, is_stopped)
+        users_code = [mapping, interference, *replacements.values()]
+        start_together(family, config, roles, is_stopped, users_code)
+        release(family, given, is_stopped)
         ends = [family.children[name] for name in topology.ends]
         while any(end.is_running for end in ends) and not (family.first_error or is_stopped()):
             family.listen()
@@ -141,25 +137,3 @@ def starting_together(config: Config) -> Config:
     if "start_timeout_s" in config.link.model_fields_set:
         return config
     return with_options(config, start_timeout_s=config.link.timeout_s)
-
-
-def start_emulator(
-    family: Family, config: Config, interference: Interference | None, keep_traces: bool
-) -> Config:
-    """Start the emulator, and return the config with which the nodes can reach it.
-
-    It listens on a free loopback port, so that exchanges can run side by side.
-    """
-
-    def serve(should_stop: Callable[[], bool], publish: Callable[[Figures], None]) -> Figures:
-        with closing(Emulator(config, interference, any_port=True)) as emulator:
-            publish({"config": emulator.config.model_dump(exclude_unset=True)})
-            figures = emulator.run_session(should_stop)
-        return figures | (emulator.session.traces() if keep_traces else {})
-
-    child = family.start("emulator", serve)
-    while child.is_running and "config" not in child.figures:
-        family.listen()
-    if child.error:
-        raise child.error
-    return Config.model_validate(child.figures.pop("config"))

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,9 @@ from pnc_sdr.errors import JobFailed, LinkFailed
 from pnc_sdr.link.arq import Endpoint
 from pnc_sdr.link.station import Figures, Replacements
 from pnc_sdr.phy.table_one import Mapping
+from pnc_sdr.testbed.child import Parent
 from pnc_sdr.testbed.flowgraphs import NodeFlowgraph
-from pnc_sdr.testbed.start_line import StartLine
+from pnc_sdr.testbed.start_line import wait_at_line
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,19 @@ class NodeJob:
     record: Path | None = None  # the folder for a recording of what the node receives
     mapping: Mapping | None = None  # at the relay, in place of Table I
     replacements: Replacements = field(default_factory=dict)
-    start_line: StartLine | None = None
+
+
+def run_in_exchange(job: NodeJob, config: Config, parent: Parent) -> Figures:
+    """A node's role, as a child of `exchange`. `config` has the emulator's ports."""
+    wait = partial(wait_at_line, config, job.name, parent)
+    return run_node(replace(job, config=config), parent.should_stop, parent.publish, wait)
 
 
 def run_node(
-    job: NodeJob, should_stop: Callable[[], bool], show: Callable[[Figures], None]
+    job: NodeJob,
+    should_stop: Callable[[], bool],
+    show: Callable[[Figures], None],
+    wait_for_others: Callable[[Callable[[], Any]], None] = lambda open_radio: None,
 ) -> Figures:
     """Run until the node finishes or `should_stop`. `show` gets the figures so far, often."""
     began = time.monotonic()
@@ -47,10 +57,7 @@ def run_node(
     try:
         # Made before the radio opens, since the recorder may refuse its folder.
         recorder = blocks.Recorder(node, job.record) if job.record else None
-        if job.start_line and not job.start_line.wait(
-            job.name, lambda: node.radio, should_stop, show
-        ):
-            return {}
+        wait_for_others(lambda: node.radio)
         chain = (
             end_blocks(node, job.open_endpoint())
             if job.open_endpoint

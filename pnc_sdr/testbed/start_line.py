@@ -1,70 +1,111 @@
-"""Holds the nodes of an exchange back until every USRP is open.
+"""Starts the processes of a run together, so that no time-out counts another's start-up.
 
-A cold B2xx loads its firmware and FPGA first, and several open in turn. Nobody sends meanwhile, and
-the link's time-outs do not run. A Pluto streams as soon as it is open, so it opens afterwards.
+First all load their kernels. Then the emulator begins, and the nodes learn its ports. A cold B2xx
+loads its firmware and FPGA, and several open in turn, so the nodes of an exchange also wait until
+every USRP is open. A Pluto streams as soon as it is open, so it opens afterwards.
 """
 
 import logging
-import multiprocessing
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from functools import partial
+from typing import Any
 
 from pnc_sdr.config import Config
+from pnc_sdr.emulator.channel import Interference
 from pnc_sdr.errors import JobFailed
 from pnc_sdr.link.station import Figures
-from pnc_sdr.testbed.processes import Family
+from pnc_sdr.testbed.child import Parent
+from pnc_sdr.testbed.emulator_server import Emulator
+from pnc_sdr.testbed.processes import Child, Family
+from pnc_sdr.testbed.warm_up import warm_up
 
 _log = logging.getLogger(__name__)
 
-_POLL_S = 0.01
 _QUIET_WAIT_S = 5.0
+Role = Callable[[Config, Parent], Figures]
 
 
-class StartLine:
-    """Make it before the nodes are forked. Each radio gets `link.start_timeout_s` to open."""
+def start_together(
+    family: Family,
+    config: Config,
+    roles: Mapping[str, Role],
+    is_stopped: Callable[[], bool],
+    users_code: Iterable[Any] = (),
+) -> None:
+    """Start a child for each role. One named "emulator" must come first."""
+    for name, role in roles.items():
+        family.start(name, partial(_when_told, role, config), users_code)
+    children, settings = list(family.children.values()), config.model_dump(exclude_unset=True)
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
-        self._usrps = [name for name in config.topology.names if config.node(name).family == "usrp"]
-        # A shared value without a lock, since a killed node might never release one.
-        self._is_clear = multiprocessing.get_context("fork").RawValue("b", not self._usrps)
-
-    def wait(
-        self,
-        name: str,
-        open_radio: Callable[[], object],
-        should_stop: Callable[[], bool],
-        publish: Callable[[Figures], None],
-    ) -> bool:
-        """In a node: open its USRP, if any, and wait for the others. False if stopped first."""
-        if name in self._usrps:
-            open_radio()
-            publish({"is_open": True})
-        while not self._is_clear.value:
-            if should_stop():
-                return False
-            time.sleep(_POLL_S)
-        return True
-
-    def release(self, family: Family, is_stopped: Callable[[], bool]) -> None:
-        """In the parent: release the nodes once all USRPs are open, or set the family's error."""
-        limit_s = self._config.link.start_timeout_s
-        opening, since, has_said = list(self._usrps), time.monotonic(), False
-        while opening and not (family.first_error or is_stopped()):
+    def have_all_answered(asked: list[Child]) -> bool:
+        while not (family.first_error or is_stopped()):
+            if all(child.commands for child in asked):
+                return True
+            if not all(child.is_running for child in asked):
+                family.first_error = JobFailed("a process was stopped as it started.")
             family.listen()
-            for name in list(opening):
-                child = family.children[name]
-                if child.figures.pop("is_open", False) or not child.is_running:
-                    opening.remove(name)
-                    since = time.monotonic()
-            waited_s = time.monotonic() - since
-            if waited_s > limit_s:
-                family.first_error = family.first_error or JobFailed(
-                    f"the radio of {' and of '.join(opening)} is still opening after "
-                    f"{limit_s:g} s. Give it longer with link.start_timeout_s."
-                )
-            elif waited_s > _QUIET_WAIT_S and not has_said:
-                has_said = True
-                if cold := [name for name in opening if self._config.is_b2xx(name)]:
-                    _log.info("%s: still opening. A cold B2xx loads its FPGA.", ", ".join(cold))
-        self._is_clear.value = not (family.first_error or is_stopped())
+        return False
+
+    if not have_all_answered(children):
+        return
+    for child in children:
+        child.commands.clear()
+        child.send("begin", config=settings)
+        if child.name == "emulator":
+            if not have_all_answered([child]):
+                return
+            settings = child.commands.pop().fields["config"]
+
+
+def _when_told(role: Role, config: Config, parent: Parent) -> Figures:
+    warm_up(config)
+    parent.send("warm")
+    return role(Config.model_validate(parent.receive().fields["config"]), parent)
+
+
+def emulate(
+    config: Config,
+    parent: Parent,
+    interference: Interference | None = None,
+    keep_traces: bool = False,
+) -> Figures:
+    """The emulator's role. It listens on free loopback ports, so that runs can go side by side."""
+    with closing(Emulator(config, interference, any_port=True)) as emulator:
+        parent.send("listening", config=emulator.config.model_dump(exclude_unset=True))
+        figures = emulator.run_session(parent.should_stop)
+    return figures | (emulator.session.traces() if keep_traces else {})
+
+
+def wait_at_line(config: Config, name: str, parent: Parent, open_radio: Callable[[], Any]) -> None:
+    """In a node: open its USRP, if any, and wait for `release`."""
+    if config.node(name).family == "usrp":
+        open_radio()
+    parent.send("at the line")
+    parent.receive()
+
+
+def release(family: Family, config: Config, is_stopped: Callable[[], bool]) -> None:
+    """Let the nodes go once all USRPs are open. Each gets `link.start_timeout_s` for that."""
+    limit_s = config.link.start_timeout_s
+    nodes = {name: family.children[name] for name in config.topology.names}
+    opening = [name for name in nodes if config.node(name).family == "usrp"]
+    since, has_said = time.monotonic(), False
+    while opening and not (family.first_error or is_stopped()):
+        family.listen()
+        if opened := [n for n in opening if nodes[n].commands or not nodes[n].is_running]:
+            opening, since = [n for n in opening if n not in opened], time.monotonic()
+        waited_s = time.monotonic() - since
+        if waited_s > limit_s:
+            family.first_error = family.first_error or JobFailed(
+                f"the radio of {' and of '.join(opening)} is still opening after "
+                f"{limit_s:g} s. Give it longer with link.start_timeout_s."
+            )
+        elif waited_s > _QUIET_WAIT_S and not has_said:
+            has_said = True
+            if cold := [name for name in opening if config.is_b2xx(name)]:
+                _log.info("%s: still opening. A cold B2xx loads its FPGA.", ", ".join(cold))
+    if not (family.first_error or is_stopped()):
+        for node in nodes.values():
+            node.send("go")

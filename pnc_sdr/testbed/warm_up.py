@@ -1,8 +1,5 @@
 """Compiles or loads every kernel before a radio starts, so that no burst waits for numba."""
 
-import sys
-import threading
-
 import numpy as np
 
 from pnc_sdr.config import Config, load_config
@@ -13,11 +10,11 @@ from pnc_sdr.link.schemes import scheme_of
 from pnc_sdr.modes import KEYS, MODULATIONS
 from pnc_sdr.phy import joint
 from pnc_sdr.phy.frame import FrameFormat
+from pnc_sdr.phy.kernel_cache import compiling_in_turn
 from pnc_sdr.phy.waveform import N1, N3
 from pnc_sdr.testbed.simulation import Simulation
 
 _FIRST_COLLISIONS_S = 0.28
-_PATIENCE_S = 3.0
 # On the first beacon, so that the kernels that reject interference run too
 _TONE = {
     "kind": "tone",
@@ -34,9 +31,7 @@ def warm_up(config: Config | None = None) -> None:
     modes = [{"modulation": name} for name in MODULATIONS]
     if config:
         modes = [config.link.model_dump(include=set(KEYS))]
-    notice = threading.Timer(_PATIENCE_S, _explain_the_wait)
-    notice.start()
-    try:
+    with compiling_in_turn():
         # The rehearsals' paths do not fade
         Channel(load_config(room="office")).transmit("n1", 10**6, np.ones(100, np.complex64))
         for mode in modes:
@@ -50,9 +45,6 @@ def warm_up(config: Config | None = None) -> None:
             ):
                 for frame in scheme.frames:
                     _rehearse_decoders(frame)
-    finally:
-        notice.cancel()
-        notice.join()  # callers may fork next
 
 
 def _rehearse_decoders(frame: FrameFormat) -> None:
@@ -65,11 +57,3 @@ def _rehearse_decoders(frame: FrameFormat) -> None:
         collision = joint.Collision(cells, {N1: gains, N3: gains / 100}, 0.01)
         joint.headers_apart(frame, collision)
         joint.rescue(frame, collision, 0, 1)
-
-
-def _explain_the_wait() -> None:
-    if sys.stderr.isatty():
-        print(
-            "The first run compiles the signal processing, which takes about a minute.",
-            file=sys.stderr,
-        )

@@ -99,7 +99,6 @@ def test_one_hosts_unreachable_radio(tmp_path):
 
 
 def test_a_radio_that_was_never_checked_does_not_pass(monkeypatch):
-    monkeypatch.setattr(radio_checks, "warm_up", lambda config: None)
     monkeypatch.setattr(radio_checks, "listen", lambda *arguments: {})  # as when it is stopped
     checks = radio_checks.check_radios(Config(), ["n1"], 2).checks
     [failed] = [check for check in checks if check.required and not check.ok]

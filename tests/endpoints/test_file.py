@@ -82,7 +82,9 @@ def test_a_killed_runs_part_file_is_removed_and_no_other(files):
         receiver = FileEndpoint(receive=out / "got")
         receiver.write(b"".join(stream_of(a)))
         receiver.close()
-    assert set(out.iterdir()) == {out / "got", living.scratch, unrelated.scratch}
+    assert living.scratch.exists()
+    living.discard()
+    assert set(out.iterdir()) == {out / "got", unrelated.scratch}
 
 
 def test_a_peer_that_restarts_with_another_file_fails_clearly(files):

@@ -10,8 +10,8 @@ import numpy as np
 from pnc_sdr.config import Config, load_config
 from pnc_sdr.radios.contract import Burst
 from pnc_sdr.testbed.emulator_server import Emulator
-from pnc_sdr.testbed.processes import Family
 from tests.support import HANG_S, ROOT
+from tests.warm_start import ForkedFamily
 
 
 class Ear:
@@ -65,14 +65,14 @@ def emulating(config, prepare=lambda session: None, has_ears=True):
 def emulating_apart(config, prepare=lambda session: None):
     """The same in a process of its own, as UHD needs. Gives the nodes' config, and its pid."""
 
-    def serve(should_stop, publish):
+    def serve(parent):
         with emulating(config, prepare) as (emulator, _):
-            publish({"config": emulator.config.model_dump(exclude_unset=True)})
-            while not should_stop():
+            parent.publish({"config": emulator.config.model_dump(exclude_unset=True)})
+            while not parent.should_stop():
                 time.sleep(0.1)
         return {}
 
-    with Family() as family:
+    with ForkedFamily() as family:
         child = family.start("emulator", serve)
         while child.is_running and not child.figures:
             family.listen()

@@ -16,9 +16,9 @@ from pnc_sdr.radios.contract import Burst
 from pnc_sdr.radios.usrp import first_open
 from pnc_sdr.radios.usrp.radio import UsrpRadio
 from pnc_sdr.stand_ins.n210.device import VirtualN210
-from pnc_sdr.testbed.processes import Family
 from tests.radios.bench import bench_config, drive, emulating_apart, locate, marker, stream_of
 from tests.support import HANG_S, wait_until
+from tests.warm_start import ForkedFamily
 
 pytestmark = pytest.mark.usefixtures("own_network")
 either = pytest.mark.parametrize("kind", ["virtual-b210", "virtual-n210"])
@@ -121,11 +121,14 @@ def test_each_gain_moves_the_level_by_its_decibels(kind):
 def test_an_unplugged_radio_gives_one_line(kind, capfd):
     """In a process, since the stand-in's source also throws as it stops."""
     faults = [fault("unplug", 0.02)]
-    with emulating_apart(bench_config(kind, faults=faults)) as (config, _), Family() as family:
+    with (
+        emulating_apart(bench_config(kind, faults=faults)) as (config, _),
+        ForkedFamily() as family,
+    ):
         node = family.start("n1", partial(use_until_lost, config, None, None))
         family.await_end(["n1"], HANG_S)
     assert isinstance(node.error, JobFailed) and "lost the USRP" in str(node.error)
-    assert (node.process.exitcode, capfd.readouterr()) == (0, ("", ""))
+    assert (node.process.returncode, capfd.readouterr()) == (0, ("", ""))
 
 
 @pytest.mark.parametrize("at_s", [0, 0.03])
@@ -153,7 +156,7 @@ def test_packets_reach_python_in_blocks_of_a_third_of_the_lead(kind):
     assert np.median([len(samples) for _, samples in blocks]) >= 10_000
 
 
-def use_until_lost(config, moment, vanish, should_stop, publish):
+def use_until_lost(config, moment, vanish, parent):
     """A node's whole life with its radio, which vanishes at this moment."""
 
     def reach(now):
@@ -203,7 +206,7 @@ def test_a_radio_lost_at_any_moment_gives_one_line(how, capfd, monkeypatch):
                 emulating_apart(bench_config("virtual-n210"), prepare)
             )
             lives[str(moment)] = partial(use_until_lost, config, moment, partial(os.kill, pid, how))
-        with Family() as family:
+        with ForkedFamily() as family:
             nodes = [family.start(name, life) for name, life in lives.items()]
             family.await_end(list(lives), HANG_S)
             assert not [node.name for node in nodes if node.is_running]
@@ -213,5 +216,5 @@ def test_a_radio_lost_at_any_moment_gives_one_line(how, capfd, monkeypatch):
             assert isinstance(node.error, JobFailed), node.name
             assert "lost the USRP" in str(node.error) or "no virtual N210" in str(node.error)
             assert "\n" not in str(node.error)
-        assert node.process.exitcode == 0, node.name
+        assert node.process.returncode == 0, node.name
     assert capfd.readouterr() == ("", "")

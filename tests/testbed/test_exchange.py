@@ -110,17 +110,20 @@ def test_a_signal_ends_every_process_and_leaves_no_part_file(files, start, numbe
 
 
 FAULTY_BLOCK = """
-from pnc_sdr.cli.main import main
-from pnc_sdr.link.power import PowerControl
-from pnc_sdr.link.frame_sync import FrameSync
 import os
-parent, real = os.getpid(), {kind}.{method}
-def faulty(self, *arguments):
-    self.calls = getattr(self, "calls", 0) + 1
-    if os.getpid() != parent and self.calls == 15:
-        {fault}
-    return real(self, *arguments)
-{kind}.{method} = faulty
+from pnc_sdr.cli.main import main
+from pnc_sdr.stages import {kind}
+from pnc_sdr.testbed import exchange, nodes
+def with_a_fault(*arguments):
+    real = {kind}.{method}
+    def faulty(self, *arguments):
+        self.calls = getattr(self, "calls", 0) + 1
+        if self.calls == 15:
+            {fault}
+        return real(self, *arguments)
+    {kind}.{method} = faulty
+    return nodes.run_in_exchange(*arguments)
+exchange.run_in_exchange = with_a_fault
 main()
 """
 

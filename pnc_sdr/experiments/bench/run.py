@@ -35,7 +35,6 @@ def run_bench(rounds: int, air_time_s: float, progress: Callable[[float], None])
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
         warm_up()
-        # The testbed runs first, because it forks and no thread has been started yet.
         testbed = [
             _testbed_factor(air_time_s, folder / f"testbed{n}") for n in range(-(-rounds // 2))
         ]

@@ -1,5 +1,6 @@
 """Where runs are computed: in this process, in local worker processes, or on a Dask cluster."""
 
+import os
 import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
@@ -12,6 +13,7 @@ import loky
 
 from pnc_sdr.errors import JobFailed
 from pnc_sdr.experiments.sweeps.cluster import RESUME, open_cluster
+from pnc_sdr.testbed.stopping import starting_children
 
 _IDLE_WORKER_S = 10  # idle workers exit after this, so a killed sweep leaves none behind
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
@@ -52,23 +54,15 @@ def _processes(count: int) -> Iterator[Pool]:
 
     It uses loky, which pickles a notebook's functions by value and needs no __main__ guard.
     """
-    # Start it now: starting it later would undo the signal mask below.
-    resource_tracker.ensure_running()
+    if os.name == "posix":  # Start it now: starting it later would let Ctrl-C reach new workers
+        resource_tracker.ensure_running()
     executor = loky.ProcessPoolExecutor(
         count, timeout=_IDLE_WORKER_S, initializer=_ignore_interrupts, env=_ONE_THREAD
     )
 
     def submit(*call: Any) -> Future:
-        """Submit with SIGINT blocked.
-
-        This may start workers. They inherit the signal mask, which protects them until they have
-        loaded and can ignore SIGINT.
-        """
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
+        with starting_children():  # as it may
             return executor.submit(*call)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     try:
         yield Pool(submit, lambda: 2 * count)

@@ -4,20 +4,18 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType
 from typing import Any
 
 import cloudpickle
 
-from pnc_sdr.errors import BadInput
 from pnc_sdr.experiments.sweep_limits import OURS
-from pnc_sdr.link.replacing import is_a_users
 from pnc_sdr.link.station import Replacements
 from pnc_sdr.phy import table_one
 from pnc_sdr.stages.loading import Replace, load_replacements
+from pnc_sdr.stages.pickling import pickled
 
 Variants = dict[str, Replacements]
 
@@ -75,35 +73,9 @@ class UsersCode:
         return _unpacked, (self.pack(),)
 
     def pack(self) -> bytes:
-        self._packed = self._packed or self._by_value()
-        return self._packed
-
-    def _by_value(self) -> bytes:
-        with ExitStack() as stack:
-            registered = cloudpickle.list_registry_pickle_by_value()
-            for module in self._modules():
-                if module.__name__ not in registered:
-                    cloudpickle.register_pickle_by_value(module)
-                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            try:
-                return cloudpickle.dumps((self.mapping, self.replacements))
-            except Exception as error:
-                raise BadInput(
-                    f"your code cannot be sent to a worker ({error}). Use workers=1."
-                ) from None
-
-    def _modules(self) -> list[ModuleType]:
-        """Return the user's modules: all loaded ones in the folders that define this code."""
         things = [self.mapping, *self.replacements.values()]
-        homes = (_folder_of(sys.modules.get(getattr(t, "__module__", ""))) for t in things)
-        folders = set(filter(None, homes))
-        loaded = list(sys.modules.items()) if folders else []
-        return [m for name, m in loaded if _folder_of(m) in folders and name == m.__name__]
-
-
-def _folder_of(module: ModuleType | None) -> Path | None:
-    file = getattr(module, "__dict__", {}).get("__file__")
-    return Path(file).parent if isinstance(file, str) and is_a_users(Path(file)) else None
+        self._packed = self._packed or pickled((self.mapping, self.replacements), things)
+        return self._packed
 
 
 def _unpacked(packed: bytes) -> UsersCode:

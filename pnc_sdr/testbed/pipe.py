@@ -1,0 +1,95 @@
+"""Commands between a parent and a child, over any pair of byte streams.
+
+A command is a line of text, followed by the raw bytes of each array that the line names:
+
+    pnc-sdr-pipe 1 {"command": "figures", "fields": {"cells": {"__array__": ["<c8", [2, 3]]}}}
+"""
+
+import json
+import math
+import re
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from pnc_sdr.errors import JobFailed
+
+PIPE_VERSION = 1
+_HEAD = re.compile(rb"pnc-sdr-pipe (\d{1,9}) (.*\n)")
+_LONGEST_LINE_BYTES = 1 << 28
+_LARGEST_ARRAY_BYTES = 1 << 32
+
+
+class Command(NamedTuple):
+    name: str
+    fields: dict[str, Any]  # what JSON holds, with numpy arrays of numbers at any depth
+
+
+class Pipe:
+    """Any thread may send. One thread reads, by iterating until the other side has gone."""
+
+    def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
+        self._incoming, self._outgoing = incoming, outgoing
+        self._sending = threading.RLock()
+
+    def send(self, name: str, /, **fields: Any) -> None:
+        """Does nothing if the other side has gone: the reader finds that out."""
+        arrays: list[bytes] = []
+
+        def set_aside(value: Any) -> Any:
+            if isinstance(value, np.generic):
+                return value.item()
+            if not (isinstance(value, np.ndarray) and _holds_numbers(value.dtype)):
+                raise TypeError(f"a {type(value).__name__} cannot be sent to another process")
+            arrays.append(value.tobytes())
+            return {"__array__": [value.dtype.str, value.shape]}
+
+        text = json.dumps({"command": name, "fields": fields}, default=set_aside)
+        line = f"pnc-sdr-pipe {PIPE_VERSION} {text}\n".encode()
+        with self._sending, suppress(OSError, ValueError):
+            self._outgoing.write(b"".join([line, *arrays]))
+            self._outgoing.flush()
+
+    def stop_sending(self) -> None:
+        with suppress(OSError):
+            self._outgoing.close()
+
+    def __iter__(self) -> Iterator[Command]:
+        with self._incoming, suppress(EOFError, OSError):
+            while line := self._incoming.readline(_LONGEST_LINE_BYTES):
+                if head := _HEAD.search(line):
+                    yield self._command(int(head[1]), head[2])
+                elif line.endswith(b"\n"):  # what a start-up file printed before the child began
+                    print(line.decode(errors="replace"), end="", file=sys.stderr)
+
+    def _command(self, version: int, text: bytes) -> Command:
+        if version != PIPE_VERSION:
+            raise JobFailed(
+                f"its commands are of version {version}, and ours of {PIPE_VERSION}. "
+                "Install the same pnc-sdr on both sides."
+            )
+        try:
+            whole = json.loads(text, object_hook=self._with_array)
+            return Command(str(whole["command"]), dict(whole["fields"]))
+        except (ValueError, TypeError, KeyError, RecursionError) as error:
+            raise JobFailed(f"it sent a damaged command ({error}). Run again.") from None
+
+    def _with_array(self, value: dict[str, Any]) -> Any:
+        if value.keys() != {"__array__"}:
+            return value
+        kind, shape = value["__array__"]
+        dtype = np.dtype(str(kind))
+        size_bytes = math.prod(map(int, shape)) * dtype.itemsize
+        if not (_holds_numbers(dtype) and 0 <= size_bytes <= _LARGEST_ARRAY_BYTES):
+            raise ValueError("an array is too large, or not of numbers")
+        if len(raw := self._incoming.read(size_bytes)) < size_bytes:
+            raise EOFError
+        return np.frombuffer(raw, dtype).reshape(shape).copy()
+
+
+def _holds_numbers(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind in "biufc"
