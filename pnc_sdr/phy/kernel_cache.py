@@ -15,7 +15,7 @@ from filelock import FileLock
 from numba.core import event
 
 _log = logging.getLogger(__name__)
-_QUIET_S = 2.0  # of compiling. A kernel or two may compile in any run
+_QUIET_S = 2.0  # of CPU time spent compiling. A kernel or two may compile in any run
 
 
 def drop_if_damaged(folder: Path, kernel_name: str) -> None:
@@ -62,18 +62,18 @@ class _Compiling(event.Listener):
         if not self._depth:
             if self.takes_turns:
                 self._hold("compiling", wait=True)
-            self._since_s = time.monotonic()
+            self._since_s = time.process_time()
         self._depth += 1
 
     def on_end(self, compiling: Any) -> None:
         self._depth -= 1
         if compiling.data["dispatcher"].py_func.__module__.startswith("pnc_sdr."):
-            self._spent_s += time.monotonic() - self._since_s
-        self._since_s = time.monotonic()
+            self._spent_s += time.process_time() - self._since_s
+        self._since_s = time.process_time()
         if self._spent_s > _QUIET_S and not self._has_said:
             self._has_said = True
             if self._hold("announcing", wait=False):  # one process speaks for all
-                _log.warning("Compiling the signal processing, once. That takes about a minute.")
+                _log.warning("Compiling the signal processing, once. That can take a minute or two.")
 
     def end_turn(self) -> None:
         self.takes_turns = False
