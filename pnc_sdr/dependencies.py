@@ -19,12 +19,15 @@ def import_gnuradio() -> None:
             "then install pnc-sdr in a venv made on its Python with --system-site-packages."
         )
     try:
-        importlib.import_module("gnuradio.gr")
+        gr = importlib.import_module("gnuradio.gr")
     except (ImportError, AttributeError) as error:
         raise BadInput(
             f"GNU Radio does not import ({error}). Usually numpy is newer than it was built "
             "for: pip install 'numpy<2'."
         ) from None
+    # Our blocks use a few of its internals, which tests/blocks/test_gnuradio_internals.py lists.
+    if (gr.major_version(), gr.api_version()) != ("3", "10"):
+        raise BadInput(f"this needs GNU Radio 3.10, and found {gr.version()}. Install 3.10.")
 
 
 def require_home() -> None:

@@ -23,11 +23,16 @@ SECTIONS = {
 }
 
 
+def call_of(block: dict[str, Any]) -> str:
+    """The block's constructor, as a Python program calls it."""
+    template = block["templates"].get("var_make", "").split(" = ")[-1] or block["templates"]["make"]
+    template = re.sub(r"pnc_fields\.\w+\(self, (\S+?)(, \S+?)?\)", r"\1", template)
+    return re.sub(r"\$\{(\w+)\}", r"\1", template)
+
+
 def entry(block: dict[str, Any]) -> str:
     summary, *lists = block["documentation"].split("\n\n")
-    template = block["templates"].get("make") or block["templates"]["var_make"].split(" = ")[-1]
-    call = re.sub(r"\$\{(\w+)\}", r"\1", template)
-    lines = [f"### {block['label']}", "", f"`{block['id']}`: `{call}`", "", summary, ""]
+    lines = [f"### {block['label']}", "", f"`{block['id']}`: `{call_of(block)}`", "", summary, ""]
     lines += ["| | Name | Default | Meaning |", "| --- | --- | --- | --- |"]
     defaults = {p["label"]: f"`{p['default']}`" for p in block.get("parameters", [])}
     for text in lists:

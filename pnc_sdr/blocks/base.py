@@ -12,14 +12,14 @@ from pnc_sdr.blocks.node import Node
 from pnc_sdr.blocks.pdu import BadPdu, PduView, Pmt, to_pdu
 from pnc_sdr.errors import JobFailed
 from pnc_sdr.link.station import Figures, Stage
-from pnc_sdr.radios.streams import keep_thread_state
+from pnc_sdr.radios.streams import KeptThreadState
 
 IN, OUT = pmt.intern("in"), pmt.intern("out")
 
 _message_blocks: "weakref.WeakSet[MessageBlock]" = weakref.WeakSet()
 
 
-class NodeBlock(gr.basic_block):
+class NodeBlock(KeptThreadState, gr.basic_block):
     """A block that belongs to a node."""
 
     gives: type | None = None  # the type of message on its port "out", if it is part of the chain
@@ -32,14 +32,13 @@ class NodeBlock(gr.basic_block):
         node.add(self)
 
     def start(self) -> bool:
-        keep_thread_state()
         self.__dict__.pop("_sole_listener", None)  # the flowgraph may have been rewired
         self.node.note_start(self)
-        return True
+        return KeptThreadState.start(self)
 
     def stop(self) -> bool:
         self.node.running_blocks.discard(self)
-        return True
+        return KeptThreadState.stop(self)
 
     def publish(self, message: Any, vector_field: str = "") -> None:
         """Send a Reception or a Transmission from the port "out", as a PDU."""
@@ -77,6 +76,8 @@ class NodeBlock(gr.basic_block):
         only, *others = self.listeners() or [""]
         if others or isinstance(only, str) or only.node is not self.node:
             return None
+        if only.processor_affinity() not in ([], self.processor_affinity()):
+            return None  # it must run in its own thread, which is pinned
         # Only a real message wakes a source block
         return None if only.out_sig().port_types(1) else only
 

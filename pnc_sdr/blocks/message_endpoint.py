@@ -17,6 +17,15 @@ DEFAULT_QUEUE_BYTES = 1_000_000
 _DROPPED = pmt.intern("dropped")
 
 
+def _serialised(message: Pmt) -> bytes | None:
+    """None if the other end could not read it. GNU Radio writes long strings, but misreads them."""
+    try:
+        packet = pmt.serialize_str(message)
+        return packet if pmt.serialize_str(pmt.deserialize_str(packet)) == packet else None
+    except (ValueError, RuntimeError, MemoryError):
+        return None
+
+
 class MessageEndpoint(PacketQueue, gr.basic_block):
     """An endpoint for messages. With a `count`, it is complete after that many each way."""
 
@@ -55,12 +64,13 @@ class MessageEndpoint(PacketQueue, gr.basic_block):
     def _on_message(self, message: Pmt) -> None:
         if not self.is_endless and self._taken == self._count:
             return
-        try:
-            is_taken, cause = self.offer(pmt.serialize_str(message)), "its queue is full"
+        if (packet := _serialised(message)) is not None:
+            is_taken, cause = self.offer(packet), "its queue is full"
             cure = "Send more slowly, or raise queue_bytes."
-        except (ValueError, RuntimeError):
+        else:
             self.dropped += 1
-            is_taken, cause, cure = False, "GNU Radio cannot serialise it", "Send plain PMTs."
+            is_taken, cause = False, "GNU Radio cannot serialise it and read it back"
+            cure = "Send plain PMTs, and a string of over 1024 bytes as a u8vector."
         self._taken += is_taken
         if not is_taken:
             if self.dropped == 1:

@@ -27,6 +27,18 @@ class _WholeNode(gr.hier_block2):
             self.msg_connect(upstream, "out", downstream, "in")
         self.msg_connect(chain[-1], "out", self, "out")
 
+    # GNU Radio's own three call themselves for ever on a hierarchical block with a message port.
+    def set_processor_affinity(self, cores: list[int]) -> None:
+        for block in self._blocks.values():
+            block.set_processor_affinity(cores)
+
+    def unset_processor_affinity(self) -> None:
+        for block in self._blocks.values():
+            block.unset_processor_affinity()
+
+    def processor_affinity(self) -> list[int]:
+        return next(iter(self._blocks.values())).processor_affinity()
+
 
 class Relay(_WholeNode):
     """A relay, from frame sync to the modulator. The port "estimates" is for a Monitor."""

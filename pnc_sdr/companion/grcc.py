@@ -14,10 +14,23 @@ from pnc_sdr.dependencies import require_gnuradio
 from pnc_sdr.errors import BadInput
 from pnc_sdr.files import read_text
 
-# All that the script grcc does. Another Python's may come first on PATH, and Windows wraps it.
+# The script grcc only calls this main(). Another Python's may come first on PATH, and Windows wraps
+# it. Its report does not say whose field or port is at fault, so we add that where we can.
 _GRCC = """import sys
+from contextlib import suppress
 sys.path[:] = filter(None, sys.path)
 from gnuradio.grc.compiler import main
+
+def report_with_block(flowgraph):
+    with suppress(Exception):
+        element, _ = next(flowgraph.iter_error_messages())
+        print("In block:", (element if element.is_block else element.parent_block).name)
+    report(flowgraph)
+
+with suppress(Exception):
+    from gnuradio.grc.core import Messages
+    report = Messages.send_flowgraph_error_report
+    Messages.send_flowgraph_error_report = report_with_block
 sys.exit(main())"""
 _BUILT_IN = {"epy_block", "epy_module", "virtual_sink", "virtual_source"}  # they have no file
 _BLOCK_PATHS = re.compile(r"^Block paths:\n((?:\t.*\n)+)", re.M)
@@ -108,7 +121,8 @@ def _fault_in(log: str, has_failed: bool) -> str:
     if not has_failed:
         return ""
     if found := _FIRST_FAULT.search(log):
-        cause = f"{found[1].removeprefix('Block - ').split(' - ')[0]}: {found[2]}"
+        block = re.search(r"^In block: (.+)", log, re.M)
+        cause = f"{block[1] if block else found[1]}: {found[2]}"
     else:
         cause = log.strip().splitlines()[-1].rpartition(".grc: ")[-1]
     return " ".join(cause.split()).rstrip(".")

@@ -10,7 +10,9 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     from pnc_sdr.endpoints.file import FileEndpoint
 
 _INTERRUPTED = 130
+_EXIT_PROMPT = "Press Enter to quit"
+_POLL_S = 0.05
 _REPORTS = ("text", "json")
 
 
@@ -33,8 +37,19 @@ def prepare() -> None:
     set_up_process()
     sys.excepthook = _exit_with_cause
     signal.signal(signal.SIGTERM, _refuse_to_start)  # until Companion's main() sets its own
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
+    for number in set(STOP_SIGNALS) - {signal.SIGINT, signal.SIGTERM}:  # main() sets only those
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda *_: signal.raise_signal(signal.SIGTERM))
+
+
+def configured_rate_hz(config_file: str) -> float:
+    """The rate that Companion shows while you edit. A bad config is reported when you run."""
+    from pnc_sdr.config import load_config
+
+    try:
+        return load_config(config_file).link.sample_rate_hz
+    except PncError:
+        return load_config().link.sample_rate_hz
 
 
 def file_endpoint(send: str = "", receive: str = "") -> "FileEndpoint":
@@ -69,6 +84,7 @@ class Program:
         given = {"scheme": scheme, "modulation": modulation, "fec": fec, "decoder": decoder}
         options = {key: value or None for key, value in (given | {"nodes": nodes}).items()}
         self.config = load_config(config_file, **options)
+        self.sample_rate_hz = self.config.link.sample_rate_hz
         warm_up(self.config)
         self._supervisor = Supervisor(top_block)
         self._watcher = threading.Thread(target=self._watch, name="supervisor", daemon=True)
@@ -83,6 +99,20 @@ class Program:
             setattr(top_block, name, partial(self._pause, getattr(top_block, name)))
         top_block.unlock = partial(self._resume, top_block.unlock)
         atexit.register(self._leave)
+        if module := sys.modules.get(type(top_block).__module__):
+            vars(module).setdefault("input", self._input)
+
+    def _input(self, prompt: str = "") -> str:
+        """`input` for the program. With no terminal, Prompt for Exit would stop it at once."""
+        if not str(prompt).startswith(_EXIT_PROMPT):
+            return input(prompt)
+        stderr.print(prompt)
+        with suppress(EOFError, OSError, RuntimeError):  # the last is for a closed stdin
+            return input()
+        stderr.print("There is no terminal to press Enter in, so this runs to completion.")
+        while self._watcher.is_alive():
+            time.sleep(_POLL_S)  # on Windows, Ctrl-C cannot interrupt a join
+        return ""
 
     def _pause(self, halt: Callable[[], None]) -> None:
         self._supervisor.is_paused = True

@@ -1,9 +1,11 @@
 """Supervises the nodes of a Companion-generated flowgraph until they finish or fail."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any
+
+from gnuradio import gr
 
 from pnc_sdr.blocks import Node
 from pnc_sdr.companion import foreign_blocks
@@ -22,10 +24,21 @@ def radio_of(node: Node) -> str:
     return node.config.node(node.name).radio if node.has_radio else "other blocks"
 
 
+def _members(block: Any, outer: tuple[Any, ...] = ()) -> Iterator[tuple[str, Any]]:
+    outer = (*outer, block)
+    for name, value in list(vars(block).items()):
+        if name.startswith("_"):  # GNU Radio's own: an Id begins with a letter
+            continue
+        yield name, value
+        if isinstance(value, gr.hier_block2) and not any(value is other for other in outer):
+            yield from ((f"{name}.{inner}", member) for inner, member in _members(value, outer))
+
+
 class Supervisor:
     """Watches and closes the nodes and emulators of a top block.
 
-    It finds them among the top block's attributes, where Companion keeps each variable.
+    It finds them among the top block's attributes, where Companion keeps each variable, and among
+    those of the user's hierarchical blocks.
     """
 
     def __init__(self, top_block: Any) -> None:
@@ -54,7 +67,7 @@ class Supervisor:
                 )
 
     def adopt_blocks(self) -> None:
-        for name, value in list(vars(self._top_block).items()):
+        for name, value in _members(self._top_block):
             foreign_blocks.adopt(name, value, self._note_foreign_failure)
 
     def watch(self, should_stop: Callable[[], bool]) -> None:
@@ -156,5 +169,5 @@ class Supervisor:
         return len(self.nodes) == self.nodes[0].config.topology.size
 
     def _variables(self, kind: type) -> list[Any]:
-        values = {id(value): value for value in list(vars(self._top_block).values())}
+        values = {id(value): value for _, value in _members(self._top_block)}
         return [value for value in values.values() if isinstance(value, kind)]

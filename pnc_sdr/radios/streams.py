@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -19,6 +20,7 @@ LENGTH_TAG = "packet_len"
 # Together they fit into the guard between two slots.
 PADDING_SAMPLES = (96, 32)
 _START_OF_BURST, _END_OF_BURST = pmt.intern("tx_sob"), pmt.intern("tx_eob")
+_this_thread = threading.local()
 _ANY_BUFFER = ctypes.c_char * (sys.maxsize // 2)
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -33,20 +35,30 @@ def prepare_source(source: Any) -> None:
         block.set_blkd_input_timer_value(1)
 
 
-def keep_thread_state() -> None:
-    """Keep this thread's Python state. Call it from a block's `start`, in the block's thread.
+class KeptThreadState:
+    """A base that keeps a block's Python thread state. List it before GNU Radio's class.
 
-    GNU Radio creates a new Python thread state for every call into a block, which costs two system
-    calls and a page fault. One more reference keeps the state for the thread's life.
+    GNU Radio creates a new state for every call into a block, which costs two system calls and a
+    page fault. One more reference, from `start` to `stop` in the block's thread, keeps it.
     """
-    ctypes.pythonapi.PyGILState_Ensure()
+
+    def start(self) -> bool:
+        if not hasattr(_this_thread, "gil_state"):
+            _this_thread.gil_state = ctypes.pythonapi.PyGILState_Ensure()
+        return True
+
+    def stop(self) -> bool:
+        if (gil_state := vars(_this_thread).pop("gil_state", None)) is not None:
+            ctypes.pythonapi.PyGILState_Release(gil_state)
+        return True
 
 
 class ComplexStreams:
     """A base for a block whose streams are all complex floats. List it before GNU Radio's class.
 
     GNU Radio defines a new class for each buffer in each call, which is slow. This makes
-    the same arrays directly.
+    the same arrays directly, by overriding a method that is not public in GNU Radio 3.10.
+    tests/blocks/test_gnuradio_internals.py holds it to the original.
     """
 
     general_work: Callable[[list[Samples], list[Samples]], int]

@@ -14,12 +14,13 @@ from gnuradio.grc.core import schema_checker
 
 from pnc_sdr import blocks, resources
 from pnc_sdr.config import load_config
-from tests.companion import small_platform
+from tests.companion import Canvas, small_platform
 from tests.support import ROOT, free_port
 
 FILES = sorted(resources.BLOCK_DEFINITIONS.glob("*.block.yml"))
 DEFINITIONS = {f.name.removesuffix(".block.yml"): yaml.safe_load(f.read_text()) for f in FILES}
 WITH_PORTS = [key for key, block in DEFINITIONS.items() if {"inputs", "outputs"} & set(block)]
+REFERENCE = runpy.run_path(str(ROOT / "tools" / "block_reference.py"))
 ITEM_TYPES = {"complex": np.complex64, "byte": np.uint8}
 every_block = pytest.mark.parametrize("key", DEFINITIONS)
 
@@ -27,8 +28,7 @@ every_block = pytest.mark.parametrize("key", DEFINITIONS)
 def call_of(key):
     """What the template calls, and the text of its arguments."""
     templates = DEFINITIONS[key]["templates"]
-    template = templates.get("make") or templates["var_make"].removeprefix("self.${id} = ${id} = ")
-    call = ast.parse(re.sub(r"\$\{(\w+)\}", r"\1", template), mode="eval").body
+    call = ast.parse(REFERENCE["call_of"](DEFINITIONS[key]), mode="eval").body
     namespace = {"__name__": "companion"}
     exec(templates["imports"], namespace)
     return eval(ast.unparse(call.func), namespace), [ast.unparse(a) for a in call.args]
@@ -53,11 +53,13 @@ def test_every_block_has_a_definition():
 
 
 @every_block
-def test_is_valid_and_in_our_category(key):
+def test_is_valid_and_in_the_section_that_the_manual_has_it_in(key):
     checker = schema_checker.Validator(schema_checker.BLOCK_SCHEME)
     checker.run(DEFINITIONS[key])
     assert not checker.messages
-    assert (DEFINITIONS[key]["id"], DEFINITIONS[key]["category"]) == (key, "[PNC]")
+    before = REFERENCE["PAGE"].read_text().split(f"`{key}`: ")[0]
+    section = re.findall(r"^## (.+)", before, re.M)[-1]
+    assert (DEFINITIONS[key]["id"], DEFINITIONS[key]["category"]) == (key, f"[PNC]/{section}")
 
 
 @every_block
@@ -75,14 +77,34 @@ def test_parameters_are_the_constructors(key):
         assert list(inspect.signature(getattr(constructor, method)).parameters) == ["self", name]
 
 
+def build(key, folder):
+    constructor, arguments = call_of(key)
+    is_end = "prefer_end" in DEFINITIONS[key]["templates"]["make"]
+    config = load_config(address=f"127.0.0.1:{free_port()}", nodes=5 if "inner" in key else 3)
+    node = blocks.Node(config, "n1" if is_end else "n2")
+    given = {"node": node, "endpoint": blocks.PatternEndpoint(), "folder": folder}
+    return node, constructor(**{name: given[name] for name in arguments if name in given})
+
+
+@pytest.mark.parametrize("key", WITH_PORTS)
+def test_the_advanced_fields_can_be_set(key, tmp_path):
+    node, block = build(key, tmp_path)
+    node.close()
+    block.set_block_alias(f"my_{key}")
+    block.set_processor_affinity([0])
+    block.set_min_output_buffer(4096)
+    block.set_max_output_buffer(8192)
+    assert block.alias() == f"my_{key}"
+    assert all(pinned.processor_affinity() == [0] for pinned in [block, *node.blocks])
+    if ports_of(key, "outputs", "stream"):
+        assert (block.min_output_buffer(0), block.max_output_buffer(0)) == (4096, 8192)
+    block.unset_processor_affinity()
+    assert not any(pinned.processor_affinity() for pinned in [block, *node.blocks])
+
+
 @pytest.mark.parametrize("key", WITH_PORTS)
 def test_ports_are_the_blocks(key, tmp_path):
-    constructor, arguments = call_of(key)
-    role = parameters_of(key).get("node", {}).get("default")
-    config = load_config(address=f"127.0.0.1:{free_port()}", nodes=5 if "inner" in key else 3)
-    node = blocks.Node(config, "n1" if role == "end" else "n2")
-    given = {"node": node, "endpoint": blocks.PatternEndpoint(), "folder": tmp_path}
-    block = constructor(**{name: given[name] for name in arguments if name in given})
+    node, block = build(key, tmp_path)
     node.close()
     core = block.to_basic_block()
     for side, signature, found in (
@@ -110,9 +132,8 @@ def test_every_port_and_parameter_is_documented(key):
 
 
 def test_the_reference_is_current():
-    tool = runpy.run_path(str(ROOT / "tools" / "block_reference.py"))
-    page = tool["PAGE"].read_text()
-    assert page == tool["page"](), "run: python tools/block_reference.py"
+    page = REFERENCE["PAGE"].read_text()
+    assert page == REFERENCE["page"](), "run: python tools/block_reference.py"
     assert sorted(re.findall(r"^`(pnc_\w+)`: ", page, re.M)) == sorted(DEFINITIONS)
 
 
@@ -138,9 +159,30 @@ def complaints(platform, key, **values):
     return [text for element, text in block.iter_error_messages() if not element.is_port]
 
 
-@every_block
-def test_companion_accepts_the_defaults(platform, key):
-    assert complaints(platform, key) == []
+@pytest.mark.parametrize("path", resources.flowgraphs(), ids=lambda path: path.stem)
+def test_a_block_from_the_palette_is_valid_as_it_lands(platform, path):
+    flowgraph = platform.make_flow_graph(str(path))
+    # table_one has no PNC Program, which these two need.
+    needy = {"pnc_node", "pnc_emulator"} if path.stem == "table_one" else set()
+    stock = ["blocks_throttle"]
+    if flowgraph.options_block.params["generate_options"].value == "qt_gui":
+        stock.append("qtgui_time_sink_x")
+    dropped = [flowgraph.new_block(key) for key in [*sorted(DEFINITIONS.keys() - needy), *stock]]
+    for block in dropped:
+        block.params["id"].set_value(f"{block.key}_0")
+    flowgraph.rewrite()
+    flowgraph.validate()
+    errors = [(b.key, *error) for b in dropped for error in b.iter_error_messages()]
+    assert [(key, text) for key, element, text in errors if not element.is_port] == []
+
+
+def test_companion_shows_the_configs_rate_in_a_stock_field(platform, tmp_path):
+    (config := tmp_path / "fast.toml").write_text("[link]\nsample_rate_hz = 2e6")
+    canvas = Canvas.ours("stock_usrp")
+    canvas.block("config")["parameters"]["value"] = repr(str(config))
+    flowgraph = platform.make_flow_graph(str(canvas.save(tmp_path / "fast.grc")))
+    flowgraph.rewrite()
+    assert flowgraph.get_block("usrp_sink").params["samp_rate"].get_evaluated() == 2e6
 
 
 @pytest.mark.parametrize(
@@ -152,6 +194,7 @@ def test_companion_accepts_the_defaults(platform, key):
         ("pnc_relay_scheduler", {"node": "end"}),
         ("pnc_arq", {"node": "relay"}),
         ("pnc_encoder", {"node": "program"}),
+        ("pnc_encoder", {"node": "0"}),
         ("pnc_frame_sync", {"threshold": "1.5"}),
         ("pnc_demapper", {"mapping": "3"}),
         ("pnc_monitor", {"interval_s": "0"}),

@@ -53,6 +53,18 @@ def test_a_full_queue_says_so_once_and_hands_each_message_back(caplog):
     assert caplog.text.count("its queue is full") == 1
 
 
+@pytest.mark.parametrize("size_bytes", [1025, 65536])  # GNU Radio reads the second as empty
+def test_a_string_that_gnu_radio_cannot_read_back_is_dropped_by_the_sender(size_bytes, caplog):
+    sender, receiver = blocks.MessageEndpoint(), blocks.MessageEndpoint()
+    dropped, arrived = published(sender)["dropped"], published(receiver)["out"]
+    long, longest = pmt.to_pmt({"text": "x" * size_bytes}), pmt.intern("x" * 1024)
+    sender._on_message(long)
+    sender._on_message(longest)
+    receiver.write(sender.read(100_000))
+    assert (dropped, arrived) == ([long], [longest])
+    assert "a string of over 1024 bytes as a u8vector" in caplog.text
+
+
 def test_an_end_that_sends_something_else_is_named():
     with pytest.raises(JobFailed, match="Give both ends a Message Endpoint"):
         blocks.MessageEndpoint().write(blocks.PatternEndpoint().read(100))

@@ -41,17 +41,17 @@ def test_an_absent_file_gets_the_names_of_ours(env):
 def test_a_faulty_flowgraph_is_refused_with_its_fault(tmp_path, env, monkeypatch):
     monkeypatch.setattr(os, "environ", env)
     red, unknown, miswired = (Canvas.ours("relay") for _ in range(3))
-    red.block("decoder")["parameters"]["max_iterations"] = "0"
+    red.data["connections"] = [c for c in red.data["connections"] if c[0] != "decoder"]
     unknown.add("extra", "somebody_elses_block")
     miswired.data["connections"].append(["decoder", "spare", "encoder", "in"])
     for file, words in (
         (ROOT / "pyproject.toml", "not a Companion flowgraph"),
-        (red.save(tmp_path / "red.grc"), "decoder: Assertion"),
+        (red.save(tmp_path / "red.grc"), "red.grc: decoder: Port is not connected. Mend"),
         (unknown.save(tmp_path / "unknown.grc"), "no block somebody_elses_block"),
         (miswired.save(tmp_path / "miswired.grc"), "a port that does not exist"),
     ):
         with pytest.raises(BadInput, match=words):
-            generate(ROOT / "flowgraphs" / "table_one.grc", file)
+            generate(ROOT / "flowgraphs" / "end_node.grc", file)
     with pytest.raises(BadInput, match="two flowgraphs both make red"):
         generate(tmp_path / "red.grc", Path(shutil.copy(tmp_path / "red.grc", tmp_path / "b.grc")))
 
@@ -69,16 +69,41 @@ def test_without_a_display_it_says_so(env):
 
 def test_after_install_the_systems_own_companion_makes_programs_that_run(tmp_path, env):
     folder = Path(cli_json("grc", "--install", env=env)["files"][0])
-    assert folder.is_relative_to(env["HOME"])
+    assert folder.is_relative_to(env["HOME"]) and not folder.name.isidentifier()
+    # Release 0.2 had another folder, whose script its programs call.
+    earlier = shutil.copytree(folder, folder.with_name("pnc_sdr"))
     (folder / "pnc_of_an_old_release.block.yml").touch()
     cli_json("grc", "--install", env=env)
     assert not (folder / "pnc_of_an_old_release.block.yml").exists()
+    assert [path.name for path in earlier.iterdir()] == ["switch_python.py"]
 
     system_python = Path(sys.base_prefix, "bin", "python3")
-    grcc([ROOT / "flowgraphs" / "loopback.grc"], tmp_path, env, system_python)
-    result = run(system_python, "loopback.py", "--size-bytes", 1000, cwd=tmp_path, env=env)
+    top = Canvas.ours("loopback")
+    top.add("relay", "my_relay", node="n2", affinity=str(min(os.sched_getaffinity(0))))
+    grcc([hierarchical_relay(tmp_path)], tmp_path, env, system_python, ["-u"])
+    grcc([top.save(tmp_path / "top.grc")], tmp_path, env, system_python)
+    text = (tmp_path / "top.py").read_text()
+    assert text.index("switch_python") < text.index("pnc_program.prepare") < text.index("my_relay")
+    result = run(system_python, "top.py", "--size-bytes", 1000, cwd=tmp_path, env=env)
     assert result.returncode == 0, result.stderr
     assert result.stdout.split()[:2] == ["complete", "yes"]
+
+    (tmp_path / "top.py").write_text(text.replace("node=n2", "node=None"))
+    result = run(system_python, "top.py", cwd=tmp_path, env=env)
+    assert_refused(result, 2, "my_relay has None as its Node", "the Id of a PNC Node")
+
+
+def hierarchical_relay(folder):
+    """A user's block with a PNC Relay in it, and the node as its parameter."""
+    canvas = Canvas.ours("loopback")
+    canvas.data["options"]["parameters"]["generate_options"] = "hb"
+    canvas.data["blocks"] = []
+    canvas.add("relay", "pnc_relay", node="node")
+    canvas.add("node", "parameter", value="None")
+    canvas.add("samples", "pad_source", label="in", type="complex")
+    canvas.add("bursts", "pad_sink", label="out", type="message")
+    canvas.data["connections"] = [["samples", "0", "relay", "0"], ["relay", "out", "bursts", "in"]]
+    return canvas.save(folder / "my_relay.grc")
 
 
 def test_blocks_among_gnu_radios_own_count_as_installed(tmp_path, env):

@@ -1,7 +1,9 @@
 """Generated programs with blocks in them that we did not write."""
 
 import json
+import os
 import re
+import subprocess
 import sys
 
 import pytest
@@ -85,6 +87,32 @@ def test_a_wrong_message_fails_the_messages_flowgraph(generate):
 
 
 SPOILER = MANUALS_BLOCK.replace("c32vector", "u8vector").replace("* self.gain", "^ 1")
+
+FIELDS = """
+print('fields', self.samp_rate, self.meter.node.name, self.relay.alias(), self.n1_messages.alias(),
+      self.n1_messages.processor_affinity(), self.n2_source.max_output_buffer(0))"""
+
+
+def test_a_flowgraph_with_every_field_set_runs_with_no_terminal(generate, tmp_path):
+    (config := tmp_path / "fast.toml").write_text("[link]\nsample_rate_hz = 2e6")
+    canvas, core = Canvas.ours("messages"), min(os.sched_getaffinity(0))
+    canvas.data["options"]["parameters"]["run_options"] = "prompt"
+    for block in canvas.data["blocks"]:
+        if block["id"].startswith("pnc_"):  # Companion ignores a field that a block lacks
+            advanced = {"affinity": str(core), "minoutbuf": "4096", "maxoutbuf": "8192"}
+            block["parameters"] |= advanced | {"alias": f"my_{block['name']}"}
+    canvas.add("meter", "pnc_goodput_meter")  # as it lands
+    canvas.data["connections"] += [
+        ["n1_chain", "out", "meter", "in"],
+        ["meter", "out", "debug", "store"],
+    ]
+    canvas.add("show", "snippet", section="main_after_init", code=FIELDS)
+    options = ("--config", config, "--count", 2)
+    result = run(*PYTHON, generate(canvas, "fields"), *options, stdin=subprocess.DEVNULL)
+    assert result.returncode == 0, result.stderr
+    assert f"fields 2000000.0 n1 my_relay my_n1_messages [{core}] 8192" in result.stdout
+    assert re.search("complete +yes", result.stdout) and "no terminal" in result.stderr
+
 
 DRIVE = """
 import sys, time

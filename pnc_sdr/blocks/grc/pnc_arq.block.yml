@@ -1,17 +1,21 @@
 id: pnc_arq
 label: PNC XOR and ARQ
-category: '[PNC]'
+category: '[PNC]/At an end'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: end
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: endpoint
     label: Endpoint
     dtype: raw
-    default: traffic
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 
 inputs:
 -   domain: message
@@ -22,12 +26,16 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() and node != 'n2' }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
+- ${ node != 'n2' or not 'Node must be an end' }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.Arq(${node}, ${endpoint})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: >-
+        pnc.Arq(pnc_fields.node(self, ${node}, prefer_end=True), pnc_fields.endpoint(self,
+        ${endpoint}))
 
 documentation: |-
     Recovers the other end's frame by XORing each broadcast with this end's own frame. It also fills

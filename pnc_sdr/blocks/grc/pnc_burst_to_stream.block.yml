@@ -1,13 +1,15 @@
 id: pnc_burst_to_stream
 label: PNC Burst to Stream
-category: '[PNC]'
+category: '[PNC]/Transmitting'
 flags: [python, throttle]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: continuous
     label: Form
     dtype: raw
@@ -29,13 +31,14 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 - ${ continuous in (True, False) }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.BurstToStream(${node}, ${continuous}, ${length_tag})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.BurstToStream(pnc_fields.node(self, ${node}), ${continuous}, ${length_tag})
 
 documentation: |-
     Turns the node's timed bursts into a stream, for a stock channel model or a stock radio sink.

@@ -1,13 +1,15 @@
 id: pnc_channel_estimator
 label: PNC Channel Estimator
-category: '[PNC]'
+category: '[PNC]/Receiving'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 
 inputs:
 -   domain: message
@@ -18,12 +20,13 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.ChannelEstimator(${node})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.ChannelEstimator(pnc_fields.node(self, ${node}))
 
 documentation: |-
     Demodulates a burst. For each sender it estimates the gain on every cell, and the time, phase

@@ -1,13 +1,15 @@
 id: pnc_decoder
 label: PNC Decoder
-category: '[PNC]'
+category: '[PNC]/Receiving'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: max_iterations
     label: Max Iterations
     dtype: int
@@ -23,13 +25,14 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 - ${ max_iterations >= 1 }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.Decoder(${node}, ${max_iterations})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.Decoder(pnc_fields.node(self, ${node}), ${max_iterations})
 
 documentation: |-
     Decodes and checks the control field, the header and the payload. From a collision it gets the

@@ -1,13 +1,15 @@
 id: pnc_demapper
 label: PNC Demapper
-category: '[PNC]'
+category: '[PNC]/Receiving'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: mapping
     label: Mapping
     dtype: raw
@@ -23,13 +25,14 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 - ${ mapping is None or callable(mapping) }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.Demapper(${node}, ${mapping})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.Demapper(pnc_fields.node(self, ${node}), ${mapping})
 
 documentation: |-
     Converts cells to soft bits. A collision is mapped straight to the XOR of the two ends' bits,

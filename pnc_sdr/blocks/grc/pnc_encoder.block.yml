@@ -1,13 +1,15 @@
 id: pnc_encoder
 label: PNC Encoder
-category: '[PNC]'
+category: '[PNC]/Transmitting'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 
 inputs:
 -   domain: message
@@ -18,12 +20,13 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.Encoder(${node})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.Encoder(pnc_fields.node(self, ${node}))
 
 documentation: |-
     Codes, interleaves and scrambles a frame.

@@ -1,17 +1,21 @@
 id: pnc_end_node
 label: PNC End Node
-category: '[PNC]'
+category: '[PNC]/Whole nodes'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: end
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: endpoint
     label: Endpoint
     dtype: raw
-    default: traffic
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: align
     label: Align
     dtype: raw
@@ -34,14 +38,18 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() and node != 'n2' }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
+- ${ node != 'n2' or not 'Node must be an end' }
 - ${ align in (None, True, False) }
 - ${ power_control in (None, True, False) }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.EndNode(${node}, ${endpoint}, ${align}, ${power_control})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: >-
+        pnc.EndNode(pnc_fields.node(self, ${node}, prefer_end=True), pnc_fields.endpoint(self,
+        ${endpoint}), ${align}, ${power_control})
     callbacks:
     - set_align(${align})
     - set_power_control(${power_control})

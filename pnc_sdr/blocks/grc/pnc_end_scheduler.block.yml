@@ -1,13 +1,15 @@
 id: pnc_end_scheduler
 label: PNC End Scheduler
-category: '[PNC]'
+category: '[PNC]/At an end'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: end
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 
 inputs:
 -   domain: message
@@ -18,12 +20,14 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() and node != 'n2' }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
+- ${ node != 'n2' or not 'Node must be an end' }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.EndScheduler(${node})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.EndScheduler(pnc_fields.node(self, ${node}, prefer_end=True))
 
 documentation: |-
     Locks to the relay's beacon, and times each uplink to arrive in its slot.

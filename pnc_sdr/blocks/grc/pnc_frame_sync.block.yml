@@ -1,13 +1,15 @@
 id: pnc_frame_sync
 label: PNC Frame Sync
-category: '[PNC]'
+category: '[PNC]/Receiving'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: threshold
     label: Threshold
     dtype: real
@@ -23,13 +25,14 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 - ${ 0 < threshold < 1 }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.FrameSync(${node}, ${threshold})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.FrameSync(pnc_fields.node(self, ${node}), ${threshold})
 
 documentation: |-
     Finds bursts and estimates their carrier offset. It is also the node's clock: when no burst

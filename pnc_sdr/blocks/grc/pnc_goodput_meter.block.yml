@@ -1,13 +1,15 @@
 id: pnc_goodput_meter
 label: PNC Goodput Meter
-category: '[PNC]'
+category: '[PNC]/Watching'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: end
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: interval_s
     label: Interval (s)
     dtype: real
@@ -27,14 +29,17 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() and node != 'n2' }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
+- ${ node != 'n2' or not 'Node must be an end' }
 - ${ interval_s > 0 }
 - ${ points >= 2 }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.GoodputMeter(${node}, ${interval_s}, ${points})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: >-
+        pnc.GoodputMeter(pnc_fields.node(self, ${node}, prefer_end=True), ${interval_s}, ${points})
 
 documentation: |-
     Measures the payload delivered to this end's endpoint per second of air time. That is one

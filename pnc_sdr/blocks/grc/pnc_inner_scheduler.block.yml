@@ -1,13 +1,15 @@
 id: pnc_inner_scheduler
 label: PNC Inner Scheduler
-category: '[PNC]'
+category: '[PNC]/At a relay'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 
 inputs:
 -   domain: message
@@ -18,12 +20,14 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() and node != 'n1' }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
+- ${ node != 'n1' or not 'Node must be a relay' }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.InnerScheduler(${node})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.InnerScheduler(pnc_fields.node(self, ${node}))
 
 documentation: |-
     Schedules an inner node, in a line of more than three nodes. The node synchronises to its

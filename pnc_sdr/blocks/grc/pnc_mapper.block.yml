@@ -1,13 +1,15 @@
 id: pnc_mapper
 label: PNC Mapper
-category: '[PNC]'
+category: '[PNC]/Transmitting'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 
 inputs:
 -   domain: message
@@ -18,12 +20,13 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.Mapper(${node})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.Mapper(pnc_fields.node(self, ${node}))
 
 documentation: |-
     Maps bits to cells by Table I. At the relay, it maps the decoded XOR to the cells of the

@@ -1,6 +1,6 @@
 id: pnc_message_endpoint
 label: PNC Message Endpoint
-category: '[PNC]'
+category: '[PNC]/Endpoints'
 flags: [python, show_id, disable_bypass]
 
 parameters:
@@ -36,6 +36,8 @@ templates:
     imports: |-
         from pnc_sdr import blocks as pnc
     var_make: self.${id} = ${id} = pnc.MessageEndpoint(${queue_bytes}, ${count})
+    # Companion applies the alias, affinity and buffer fields only to a block that has a make.
+    make: self.${id} = ${id}
 
 documentation: |-
     Carries messages between the ends: PDUs with their dictionaries, or any other PMTs. Each message
@@ -47,8 +49,8 @@ documentation: |-
 
     Outputs:
     - out: Messages from the other end.
-    - dropped: Messages that were dropped because the queue was full. The first drop also logs a
-      warning, and the report counts them all.
+    - dropped: Messages that were dropped because the queue was full, or because they hold a string
+      of over 1024 bytes. The first drop also logs a warning, and the report counts them all.
 
     Parameters:
     - Queue (bytes): The size of the send queue.

@@ -1,13 +1,15 @@
 id: pnc_modulator
 label: PNC Modulator
-category: '[PNC]'
+category: '[PNC]/Transmitting'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 
 inputs:
 -   domain: message
@@ -18,12 +20,13 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.Modulator(${node})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.Modulator(pnc_fields.node(self, ${node}))
 
 documentation: |-
     Turns cells into an OFDM burst with training and pilots, and applies the precoding that phase

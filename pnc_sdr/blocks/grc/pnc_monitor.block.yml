@@ -1,13 +1,15 @@
 id: pnc_monitor
 label: PNC Monitor
-category: '[PNC]'
+category: '[PNC]/Watching'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: interval_s
     label: Interval (s)
     dtype: real
@@ -34,14 +36,16 @@ outputs:
     optional: true
 
 asserts:
-- ${ node[1:].isdigit() and node != 'n1' }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
+- ${ node != 'n1' or not 'Node must be a relay' }
 - ${ interval_s > 0 }
 - ${ points >= 2 }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.Monitor(${node}, ${interval_s}, ${points})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.Monitor(pnc_fields.node(self, ${node}), ${interval_s}, ${points})
 
 documentation: |-
     Outputs the relay's measurements as PDUs, for QT GUI sinks in their message mode. The phase and

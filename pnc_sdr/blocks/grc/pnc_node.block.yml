@@ -1,6 +1,6 @@
 id: pnc_node
 label: PNC Node
-category: '[PNC]'
+category: '[PNC]/Setting up'
 flags: [python, show_id, not_dsp, disable_bypass]
 
 parameters:

@@ -1,6 +1,6 @@
 id: pnc_pattern_endpoint
 label: PNC Pattern Endpoint
-category: '[PNC]'
+category: '[PNC]/Endpoints'
 flags: [python, show_id, not_dsp, disable_bypass]
 
 parameters:

@@ -1,13 +1,15 @@
 id: pnc_phase_aligner
 label: PNC Phase Aligner
-category: '[PNC]'
+category: '[PNC]/At an end'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: end
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: enabled
     label: Enabled
     dtype: raw
@@ -29,14 +31,16 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 - ${ enabled in (None, True, False) }
 - ${ 0 < loop_gain <= 1 }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.PhaseAligner(${node}, ${enabled}, ${loop_gain})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: >-
+        pnc.PhaseAligner(pnc_fields.node(self, ${node}, prefer_end=True), ${enabled}, ${loop_gain})
     callbacks:
     - set_enabled(${enabled})
 

@@ -1,13 +1,15 @@
 id: pnc_power_balance
 label: PNC Power Balance
-category: '[PNC]'
+category: '[PNC]/At a relay'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: enabled
     label: Enabled
     dtype: raw
@@ -24,13 +26,15 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() and node != 'n1' }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
+- ${ node != 'n1' or not 'Node must be a relay' }
 - ${ enabled in (None, True, False) }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.PowerBalance(${node}, ${enabled})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.PowerBalance(pnc_fields.node(self, ${node}), ${enabled})
     callbacks:
     - set_enabled(${enabled})
 

@@ -1,13 +1,15 @@
 id: pnc_power_control
 label: PNC Power Control
-category: '[PNC]'
+category: '[PNC]/At an end'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: end
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: enabled
     label: Enabled
     dtype: raw
@@ -24,13 +26,14 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 - ${ enabled in (None, True, False) }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.PowerControl(${node}, ${enabled})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.PowerControl(pnc_fields.node(self, ${node}, prefer_end=True), ${enabled})
     callbacks:
     - set_enabled(${enabled})
 

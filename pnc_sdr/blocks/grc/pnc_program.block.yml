@@ -1,6 +1,6 @@
 id: pnc_program
 label: PNC Program
-category: '[PNC]'
+category: '[PNC]/Setting up'
 flags: [python, show_id, not_dsp, disable_bypass]
 
 parameters:
@@ -45,7 +45,10 @@ parameters:
     default: '0'
     hide: ${ 'none' if nodes else 'part' }
 
-value: ${ id }
+# What other fields see while you edit. A Companion on another Python cannot read the config.
+value: >-
+    ${ type('Program', (str,), {'sample_rate_hz': pnc_program.configured_rate_hz(config_file)
+    if 'pnc_program' in globals() else 1e6})(id) }
 
 asserts:
 - ${ fec in ('', '1/2', '3/4', 'none') }
@@ -67,7 +70,8 @@ documentation: |-
     Reads the config, and makes the generated program behave as pnc-sdr node does. It loads the
     numba kernels before a radio starts, exits when the nodes finish, mutes the radios however the
     program exits, prints the report and sets the exit status. A flowgraph with nodes needs exactly
-    one of these blocks.
+    one of these blocks. With the Id program, any field can use the config's rate as
+    program.sample_rate_hz.
 
     Parameters:
     - Config File: A testbed's TOML file, which also chooses the radios. Empty for the defaults.

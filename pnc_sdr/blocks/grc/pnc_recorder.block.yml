@@ -1,13 +1,15 @@
 id: pnc_recorder
 label: PNC Recorder
-category: '[PNC]'
+category: '[PNC]/Watching'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: folder
     label: Folder
     dtype: dir_select
@@ -21,13 +23,14 @@ inputs:
     id: in
 
 asserts:
-- ${ node[1:].isdigit() }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
 - ${ folder != '' }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.Recorder(${node}, ${folder})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.Recorder(pnc_fields.node(self, ${node}), ${folder})
 
 documentation: |-
     Records what a node receives as SigMF, with an annotation for each burst. The files appear

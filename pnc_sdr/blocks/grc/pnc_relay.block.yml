@@ -1,13 +1,15 @@
 id: pnc_relay
 label: PNC Relay
-category: '[PNC]'
+category: '[PNC]/Whole nodes'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 -   id: mapping
     label: Mapping
     dtype: raw
@@ -32,14 +34,16 @@ outputs:
     optional: true
 
 asserts:
-- ${ node[1:].isdigit() and node != 'n1' }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
+- ${ node != 'n1' or not 'Node must be a relay' }
 - ${ mapping is None or callable(mapping) }
 - ${ power_control in (None, True, False) }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.Relay(${node}, ${mapping}, ${power_control})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.Relay(pnc_fields.node(self, ${node}), ${mapping}, ${power_control})
     callbacks:
     - set_power_control(${power_control})
 

@@ -1,13 +1,15 @@
 id: pnc_relay_scheduler
 label: PNC Relay Scheduler
-category: '[PNC]'
+category: '[PNC]/At a relay'
 flags: [python]
 
 parameters:
 -   id: node
     label: Node
     dtype: raw
-    default: relay
+    default: "'auto'"
+    options: ["'auto'"]
+    option_labels: [Automatic]
 
 inputs:
 -   domain: message
@@ -18,12 +20,14 @@ outputs:
     id: out
 
 asserts:
-- ${ node[1:].isdigit() and node != 'n1' }
+- ${ node in ('auto', None) or str(node)[1:].isdigit() or not 'Node must be the Id of a PNC Node' }
+- ${ node != 'n1' or not 'Node must be a relay' }
 
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    make: pnc.RelayScheduler(${node})
+        from pnc_sdr.companion import fields as pnc_fields
+    make: pnc.RelayScheduler(pnc_fields.node(self, ${node}))
 
 documentation: |-
     Runs the cycle of slots. It forwards each uplink in a later broadcast, together with reports on

@@ -1,13 +1,13 @@
 id: pnc_replace
 label: PNC Replace Stage
-category: '[PNC]'
+category: '[PNC]/Setting up'
 flags: [python, show_id, not_dsp, disable_bypass]
 
 parameters:
 -   id: nodes
     label: Nodes
     dtype: raw
-    default: '[end]'
+    default: '[]'
 -   id: stage
     label: Stage
     dtype: string

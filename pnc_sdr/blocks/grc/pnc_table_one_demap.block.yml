@@ -1,6 +1,6 @@
 id: pnc_table_one_demap
 label: PNC Table I Demap
-category: '[PNC]'
+category: '[PNC]/Teaching'
 flags: [python]
 
 inputs:

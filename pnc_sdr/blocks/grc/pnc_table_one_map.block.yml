@@ -1,6 +1,6 @@
 id: pnc_table_one_map
 label: PNC Table I Map
-category: '[PNC]'
+category: '[PNC]/Teaching'
 flags: [python]
 
 inputs:

@@ -1,6 +1,6 @@
 id: pnc_tun_endpoint
 label: PNC TUN Endpoint
-category: '[PNC]'
+category: '[PNC]/Endpoints'
 flags: [python, show_id, not_dsp, disable_bypass]
 
 parameters:

@@ -16,8 +16,8 @@ from pnc_sdr.radios.streams import (
     LENGTH_TAG,
     WORK_DONE,
     ComplexStreams,
+    KeptThreadState,
     StreamClock,
-    keep_thread_state,
     prepare_source,
     tag_burst,
 )
@@ -42,7 +42,7 @@ def start_quietly(flowgraph: gr.top_block) -> None:
         logging.set_default_level(level)
 
 
-class TimedStream(ComplexStreams, gr.basic_block):
+class TimedStream(ComplexStreams, KeptThreadState, gr.basic_block):
     """Passes on the received samples with their time, which each `rx_time` tag sets anew.
 
     UHD detects a loss by a four-bit packet counter, and does not compare timestamps. So it sets no
@@ -56,10 +56,6 @@ class TimedStream(ComplexStreams, gr.basic_block):
         self._command = pmt.intern("command")
         self._tag_request = pmt.dict_add(pmt.make_dict(), pmt.intern("tag"), pmt.PMT_T)
         self.message_port_register_out(self._command)
-
-    def start(self) -> bool:
-        keep_thread_state()
-        return True
 
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         try:
@@ -76,7 +72,7 @@ class TimedStream(ComplexStreams, gr.basic_block):
         return True
 
 
-class TaggedBursts(ComplexStreams, gr.basic_block):
+class TaggedBursts(ComplexStreams, KeptThreadState, gr.basic_block):
     """Emits whole bursts, each with `tx_time` and its length on its first sample.
 
     `admit` is called with each offered burst and the number of items before it, and may drop the
@@ -101,10 +97,6 @@ class TaggedBursts(ComplexStreams, gr.basic_block):
             self._bursts.put((burst.tx_time, burst.samples))
         return has_room
 
-    def start(self) -> bool:
-        keep_thread_state()
-        return True
-
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         try:
             while not len(self._unsent):
@@ -125,7 +117,7 @@ class TaggedBursts(ComplexStreams, gr.basic_block):
         self._unsent = samples
 
 
-class AsyncEvents(gr.basic_block):
+class AsyncEvents(KeptThreadState, gr.basic_block):
     """Passes each event code of the sink's `async_msgs` to `note`, by name."""
 
     def __init__(self, note: Callable[[str], None]) -> None:
@@ -133,10 +125,6 @@ class AsyncEvents(gr.basic_block):
         self._note = note
         self.message_port_register_in(pmt.intern("in"))
         self.set_msg_handler(pmt.intern("in"), self._on_message)
-
-    def start(self) -> bool:
-        keep_thread_state()
-        return True
 
     def _on_message(self, message: timestamps.Pmt) -> None:
         codes = pmt.dict_ref(pmt.cdr(message), _EVENT_CODE, pmt.PMT_NIL)
