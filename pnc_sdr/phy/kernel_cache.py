@@ -73,7 +73,7 @@ class _Compiling(event.Listener):
         if self._spent_s > _QUIET_S and not self._has_said:
             self._has_said = True
             if self._hold("announcing", wait=False):  # one process speaks for all
-                _log.warning("Compiling the signal processing, once. That can take a minute or two.")
+                _log.warning("Compiling the signal processing, once. It takes a minute or two.")
 
     def end_turn(self) -> None:
         self.takes_turns = False
