@@ -65,20 +65,27 @@ class RadioDraws(_RoomKeys):
     """Fixed values for one emulated radio and its path, overriding the seed and the room."""
 
     crystal_ppm: float | None = within(-100, 100)
+    drift_hz_per_s: float = within(-10e3, 10e3, 0.0)
+    tx_offset_hz: float = within(-10e3, 10e3, 0.0)
     tx_delay_samples: float | None = within(0, 70)
     start_s: float | None = within(0, 60)
     tx_phase_deg: float | None = within(-360, 360)
     rx_phase_deg: float | None = within(-360, 360)
     path_gain_db: float | None = within(0, 40)
     snr_db: float | None = within(-40, 60)
+    los_doppler_hz: float = within(-1000, 1000, 0.0)
     response: Annotated[str | None, BeforeValidator(_absolute)] = None
     response_interval_ms: float | None = within(0.01, 1e6)
     open_s: float | None = within(0, 100)
 
+    def has(self, key: str) -> bool:
+        """Whether this key differs from its default."""
+        return bool(getattr(self, key) != RadioDraws.model_fields[key].default)
+
     @model_validator(mode="after")
     def _has_one_response(self) -> "RadioDraws":
-        for key in _RoomKeys.model_fields if self.response else ():
-            if getattr(self, key) is not None:
+        for key in (*_RoomKeys.model_fields, "los_doppler_hz") if self.response else ():
+            if self.has(key):
                 raise ValueError(f"a response takes the place of {key}. Remove one of them")
         if self.response_interval_ms and not self.response:
             raise ValueError("response_interval_ms needs a response. Name a .npy file")

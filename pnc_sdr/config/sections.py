@@ -286,8 +286,8 @@ class Config(_EachNode, _Shared):
     @model_validator(mode="after")
     def _channel_fits(self) -> "Config":
         reference = self.topology.reference
-        for key in ("snr_db", "taps", "k_factor_db", "speed_kmh", "response"):
-            if getattr(self.channel.draws(reference), key) is not None:
+        for key in ("snr_db", "taps", "k_factor_db", "speed_kmh", "los_doppler_hz", "response"):
+            if self.channel.draws(reference).has(key):
                 sections = " or ".join(f"[channel.{path}]" for path in self.topology.paths)
                 raise ValueError(f"{reference} has no path of its own. Put its {key} in {sections}")
         paths = [self.channel.draws(path) for path in self.topology.paths]

@@ -12,7 +12,10 @@ _FIXED = "The waveform is fixed: see docs/air-interface.md. link.sample_rate_hz 
 # Advice for the names that other radios and simulators use. The first pattern that matches a word
 # of the key wins.
 _NOTIONS = {
-    r"doppler|velocity|fd": "Set channel.speed_kmh: the Doppler shift is speed × carrier / c.",
+    r"doppler|velocity|fd": (
+        "Set channel.speed_kmh: the Doppler shift is speed × carrier / c. "
+        "A line of sight's shift is channel.n1.los_doppler_hz, and so on."
+    ),
     r"n?fft|ofdm|subcarriers?|cp|cyclic|pilots?|preamble": _FIXED,
     r"(frame|packet|payload)_(size|len|length|bytes|bits)|mtu": (
         "A frame's size follows from link.modulation and link.fec."

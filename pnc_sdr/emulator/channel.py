@@ -116,7 +116,7 @@ class Channel:
         self.faults.move_to(first / self.sample_rate_hz, last / self.sample_rate_hz)
         for name, radio in self.radios.items():
             steps = self.faults.begun("frequency_step", name) if self._has_faults else ()
-            radio.advance_oscillator(sum([fault.frequency_hz for fault in steps]))
+            radio.advance_oscillator(first, sum([fault.frequency_hz for fault in steps]))
         if self._distant:
             self._distant.hand_out(first)
         received = {}
@@ -142,10 +142,8 @@ class Channel:
     def _through_path(self, sender: str, listener: str, sent: Samples, time_s: float) -> Samples:
         if sender == listener:
             return impairments.with_echoes(sent, _NO_ECHO, PADDING_SAMPLES)
-        radio = self.radios[sender]
-        offset = (radio.carrier_offset_hz + radio.tuning_offset_hz) / self.sample_rate_hz
         response = self.responses[self._path_of[sender, listener]]
-        return response.carry(sent, time_s, offset)
+        return response.carry(sent, time_s, self.radios[sender].tx_offset)
 
     def _follow_speed(self) -> None:
         """Apply a new speed from the end of the last queued burst, whose fading is fixed."""
@@ -189,7 +187,7 @@ class Channel:
         if not (bursts := self._bursts_felt(sender, listener, first, len(heard))):
             return
         tx, rx = self.radios[sender], self.radios[listener]
-        time, knots_rad = rx.true(first), tx.phase_knots_rad - rx.phase_knots_rad
+        time, knots_rad = rx.true(first), tx.tx_phase_knots_rad - rx.phase_knots_rad
         gain = 1 + 0j if is_plain else self._gain(sender, listener)
         for burst in bursts:
             impairments.add_arrival(
@@ -232,7 +230,7 @@ class Channel:
             return
         if self._distant:
             radio, middle = self.radios[name], self.radios[self.topology.reference]
-            turns_rad = middle.phase_knots_rad - radio.phase_knots_rad
+            turns_rad = middle.tx_phase_knots_rad - radio.phase_knots_rad
             meter.frequency = (turns_rad[-1] - turns_rad[0]) / (2 * math.pi * STEP_SAMPLES)
             meter.stretch = radio.rate / middle.rate - 1
         # The meter tells collisions apart by the silent pieces between them.

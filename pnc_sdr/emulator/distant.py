@@ -65,9 +65,9 @@ class DistantSenders:
         tx, rx = self._radios[sender], self._radios[listener]
         gain_db, response = self.paths[sender][listener]
         sent = burst.versions[sender][PADDING_SAMPLES:][: burst.length]
-        offset = (tx.carrier_offset_hz + tx.tuning_offset_hz) / self._sample_rate_hz
-        arrival = response.carry(sent, start / self._sample_rate_hz, offset)[PADDING_SAMPLES:]
-        knots, gain = tx.phase_knots_rad - rx.phase_knots_rad, self._gain(sender, listener, gain_db)
+        arrival = response.carry(sent, start / self._sample_rate_hz, tx.tx_offset)[PADDING_SAMPLES:]
+        knots = tx.tx_phase_knots_rad - rx.phase_knots_rad
+        gain = self._gain(sender, listener, gain_db)
         turn_rad = (knots[-1] - knots[0]) / STEP_SAMPLES
         phase_rad = knots[int((start - now) / KNOT_SAMPLES)] + cmath.phase(gain)
         ofdm.rotate(arrival, turn_rad / (2 * np.pi), phase_rad)

@@ -125,4 +125,5 @@ def draw_response(config: Config, name: str, echoes: Samples) -> Response:
         taps = read_response(own.response, own.response_interval_ms, name)
         return StoredResponse(taps, (own.response_interval_ms or 0) / 1000, rate_hz, name)
     setting = room, config.link.carrier_hz, rate_hz, generator(channel.seed, RAYS, name)
-    return Fading(*setting) if room.taps else Echoes(echoes, *setting)
+    shift_hz = own.los_doppler_hz
+    return Fading(*setting, shift_hz) if room.taps else Echoes(echoes, *setting, shift_hz)

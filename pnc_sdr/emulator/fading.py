@@ -27,14 +27,19 @@ class Fading(Response):
     d(t) is the distance covered, so a change of speed makes no jump. The phases p_n are uniform,
     and a_n is uniform in the n-th of N equal parts of a half circle. That gives Jakes's spectrum,
     the autocorrelation J0(2 pi d / wavelength), and the mean power P over time in every draw, while
-    the instantaneous power is not constrained. A line of sight adds a constant to the first tap.
-    Windowed sincs put each tap at its delay, between the samples.
+    the instantaneous power is not constrained. A line of sight adds one ray to the first tap, with
+    a Doppler shift of its own. Windowed sincs put each tap at its delay, between the samples.
     """
 
     early_taps = _SINC_REACH - 1
 
     def __init__(
-        self, room: Room, carrier_hz: float, sample_rate_hz: float, random: np.random.Generator
+        self,
+        room: Room,
+        carrier_hz: float,
+        sample_rate_hz: float,
+        random: np.random.Generator,
+        los_doppler_hz: float = 0.0,
     ) -> None:
         delays_ns, powers_db = np.array(room.tap_list, float).T
         powers, k_factor = 10 ** (powers_db / 10), 10 ** (room.k_factor_db / 10)
@@ -44,6 +49,7 @@ class Fading(Response):
         super().__init__(sample_rate_hz, delays_samples, mean_powers)
         turn = np.exp(2j * np.pi * random.random())
         self._line_of_sight = math.sqrt(k_factor / (1 + k_factor)) * turn
+        self._los_rad_per_s = 2 * np.pi * los_doppler_hz
         angles_rad = np.pi * (np.arange(_RAYS) + random.random((len(powers), _RAYS))) / _RAYS
         self._rad_per_m = 2 * np.pi * carrier_hz / LIGHT_M_PER_S
         self._ray_rad_per_m = self._rad_per_m * np.cos(angles_rad)
@@ -55,7 +61,7 @@ class Fading(Response):
 
     @property
     def straight_s(self) -> float:
-        rad_per_s = self._rad_per_m * self._speed_m_per_s
+        rad_per_s = self._rad_per_m * self._speed_m_per_s + abs(self._los_rad_per_s)
         return _STRAIGHT_RAD / rad_per_s if rad_per_s else math.inf
 
     def set_speed(self, speed_kmh: float, from_s: float) -> None:
@@ -65,18 +71,19 @@ class Fading(Response):
 
     def gains_at(self, times_s: Floats) -> Gains:
         """Return the gain of each of the room's taps, as [time, tap]."""
-        phases_rad = self._distances_m(times_s)[:, None, None] * self._ray_rad_per_m
-        phases_rad += self._ray_phases_rad
-        # Single precision is several times faster, and enough once whole turns are removed.
-        angles = (phases_rad - 2 * np.pi * np.rint(phases_rad / (2 * np.pi))).astype(np.float32)
-        gains = (
-            np.cos(angles).sum(axis=2) + 1j * np.sin(angles).sum(axis=2)
-        ) * self._ray_amplitudes
-        gains[:, 0] += self._line_of_sight
+        gains = self._scattered_at(times_s)
+        gains[:, 0] += self._line_of_sight * np.exp(1j * self._los_rad_per_s * times_s)
         return gains
 
     def taps_at(self, times_s: Floats) -> Gains:
         return self.gains_at(times_s) @ self._sincs
+
+    def _scattered_at(self, times_s: Floats) -> Gains:
+        phases_rad = self._distances_m(times_s)[:, None, None] * self._ray_rad_per_m
+        phases_rad += self._ray_phases_rad
+        # Single precision is several times faster, and enough once whole turns are removed.
+        angles = (phases_rad - 2 * np.pi * np.rint(phases_rad / (2 * np.pi))).astype(np.float32)
+        return (np.cos(angles).sum(axis=2) + 1j * np.sin(angles).sum(axis=2)) * self._ray_amplitudes
 
     def _distances_m(self, times_s: Floats) -> Floats:
         turns_s, turns_m = zip(*self._turns, strict=True)
@@ -90,6 +97,8 @@ class Echoes(Fading):
     They then fade as Clarke's g(t), conditioned to start at e, so that there is no jump:
 
         g(t) + (e - g(0)) J0(2 pi d(t) / wavelength)
+
+    The first of them is the direct path, and the line of sight's Doppler shift turns all of it.
     """
 
     def __init__(
@@ -99,20 +108,25 @@ class Echoes(Fading):
         carrier_hz: float,
         sample_rate_hz: float,
         random: np.random.Generator,
+        los_doppler_hz: float = 0.0,
     ) -> None:
         taps = [(1e9 * n / sample_rate_hz, 20 * math.log10(abs(e))) for n, e in enumerate(echoes)]
         room = dataclasses.replace(room, taps=tuple(taps))
-        super().__init__(room, carrier_hz, sample_rate_hz, random)
+        super().__init__(room, carrier_hz, sample_rate_hz, random, los_doppler_hz)
         self._echoes = echoes
         self._on_carrier = lru_cache(maxsize=2)(partial(on_carrier, echoes))  # for each direction
         self._excess = echoes - super().gains_at(np.zeros(1))[0]
 
     def gains_at(self, times_s: Floats) -> Gains:
         memory = j0(self._rad_per_m * self._distances_m(times_s))
-        return super().gains_at(times_s) + memory[:, None] * self._excess
+        gains = self._scattered_at(times_s)
+        gains[:, 0] += self._line_of_sight
+        gains += memory[:, None] * self._excess
+        gains[:, 0] *= np.exp(1j * self._los_rad_per_s * times_s)
+        return gains
 
     def carry(self, sent: Samples, time_s: float, offset: float) -> Samples:
-        if self._speed_m_per_s or self._turns[-1][1]:
+        if self._speed_m_per_s or self._turns[-1][1] or self._los_rad_per_s:
             return super().carry(sent, time_s, offset)
         return impairments.with_echoes(sent, self._on_carrier(offset), PADDING_SAMPLES)
 

@@ -38,7 +38,8 @@ def _goodput_bps(payload_bytes: int, air_time_s: float | None) -> float | None:
 def _path_settings(config: Config, path: str) -> Figures:
     """Return the settings in which a path differs from the named room and the shared SNR."""
     channel = config.channel
-    own = channel.draws(path).model_dump(include={"response", "snr_db"}, exclude_none=True)
+    keys = {"response", "snr_db", "los_doppler_hz"}
+    own = channel.draws(path).model_dump(include=keys, exclude_defaults=True)
     usual = vars(ROOMS[channel.room])
     room = {} if "response" in own else vars(channel.room_of(path))
     return own | {k: None if v == OFF_DB else v for k, v in room.items() if v != usual[k]}

@@ -28,6 +28,9 @@ _SETTINGS = {
     "phase_walk_deg_per_sqrt_ms": ("phase walk", "°/√ms"),
     "latency_ms": ("latency", " ms"),
     "speed_kmh": ("speed", " km/h"),
+    "los_doppler_hz": ("line-of-sight shift", " Hz"),
+    "tx_offset_hz": ("TX offset", " Hz"),
+    "drift_hz_per_s": ("drift", " Hz/s"),
     "k_factor_db": ("K factor", " dB"),
     "downlink_snr_db": ("downlink Es/N0", " dB"),
 }
