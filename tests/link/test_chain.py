@@ -1,16 +1,19 @@
 """The paper's chain, on the emulated channel and in its own terms."""
 
 import itertools
+from collections import defaultdict
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pnc_sdr import load_config, sweep
 from pnc_sdr.errors import BadInput, JobFailed
+from pnc_sdr.link.control import CYCLE_MODULUS
 from pnc_sdr.link.line.control import LineControl
 from pnc_sdr.link.line.lanes import Lanes, LaneUnmixer
+from pnc_sdr.link.line.scheduler import InnerScheduler
 from pnc_sdr.link.messages import Broadcast, Transmission
 from pnc_sdr.link.station import Station
 from pnc_sdr.network import Action, Flow, Line, build_schedule, chain_sir_db
@@ -48,47 +51,56 @@ def test_no_node_takes_another_for_its_neighbour():
             assert (found and found.senders) == expected
 
 
+@settings(max_examples=25)
 @given(
     st.sampled_from(["pnc", "traditional"]),
     st.sampled_from(["bpsk", "16qam"]),
     st.integers(4, 7),
+    st.sampled_from([16, 32]),
     st.integers(0, 2**32),
 )
-def test_no_loss_or_restart_ever_makes_a_wrong_frame(scheme, modulation, nodes, seed):
-    """One lane, with a third of all receptions lost, and one inner node that starts anew."""
-    config = load_config(scheme=scheme, modulation=modulation, nodes=nodes)
+def test_no_loss_restart_or_wrap_ever_makes_a_wrong_frame(scheme, modulation, nodes, lead_ms, seed):
+    """A third of all receptions are lost. The count wraps, N2 starts anew, N3 forgets the wrap."""
+    config = load_config(scheme=scheme, modulation=modulation, nodes=nodes, n1={"lead_ms": lead_ms})
     random = np.random.default_rng(seed)
     stations = {s.sender: s for s in (Station(config, name) for name in config.topology.names)}
     lanes = {sender: Lanes(station) for sender, station in stations.items()}
     ends = {sender: LaneUnmixer(s) for sender, s in stations.items() if not s.is_relay}
-    sent, arrived = {end: [] for end in ends}, {end: [] for end in ends}
-    contents = next(iter(lanes.values())).contents
+    contents, count = lanes[chain_sender(1)].contents, lanes[chain_sender(1)].count
+    sent, arrived = defaultdict(list), defaultdict(list)  # by end and lane
+    first_cycles = dict.fromkeys(stations, CYCLE_MODULUS - 15 * count)
 
-    def word_of(sender, listener):
+    def word_of(sender, listener, lane):
         if sender not in ends:
-            return lanes[sender].lanes[0].words[listener]
+            return lanes[sender].lanes[lane].words[listener]
 
         def next_frame():
-            sent[sender].append(tuple(random.bytes(len(part)) for part in contents.zeros))
-            return sent[sender][-1]
+            sent[sender, lane].append(tuple(random.bytes(len(part)) for part in contents.zeros))
+            return sent[sender, lane][-1]
 
-        tx = Transmission(0, 0, step=lanes[sender].lanes[0].moves)
+        tx = Transmission(0, 0, lane=lane, step=lanes[sender].lanes[lane].moves)
         return contents.of(*ends[sender].words_to_send(tx, next_frame))
 
-    for turn, (listener, station) in itertools.product(range(70), stations.items()):
-        if turn == 20 and listener == chain_sender(2):
+    control = LineControl.unpack(bytes(12))
+    for turn, (listener, station) in itertools.product(range(70 * count), stations.items()):
+        if turn == 20 * count and listener == chain_sender(2):
             lanes[listener] = Lanes(station)
+        if turn == 35 * count and listener == chain_sender(3):
+            first_cycles[listener] -= CYCLE_MODULUS
+        lane = lanes[listener].lane_in(first_cycles[listener] + turn, is_own=False)
         for sender in (s for s in members(station.neighbours) if random.random() > 1 / 3):
-            control = LineControl.unpack(bytes(12))
-            control.epoch, control.step = lanes[sender].epoch, lanes[sender].step(0)
-            word = word_of(sender, listener)
+            senders_lane = lanes[sender].lane_in(first_cycles[sender] + turn, is_own=True)
+            control.epoch, control.step = lanes[sender].epoch, lanes[sender].step(senders_lane)
+            word = word_of(sender, listener, senders_lane)
             lanes[listener].hear_epoch(sender, control.epoch)
-            step = lanes[listener].lanes[0].moves
-            if (total := lanes[listener].hear(0, {sender: control}, word)) and listener in ends:
-                frame = ends[listener].peer_words(Broadcast(0, 0, 0, 0, *total, step=step))
-                arrived[station.peer] += [contents.of(*frame)] * any(frame[0][:18])
-    for end in ends:
-        places = [sent[end].index(frame) for frame in arrived[end]]
+            step = lanes[listener].lanes[lane].moves
+            total = lanes[listener].hear(lane, {sender: control}, word)
+            if total and listener in ends:
+                broadcast = Broadcast(0, 0, 0, 0, *total, lane=lane, step=step)
+                frame = ends[listener].peer_words(broadcast)
+                arrived[station.peer, lane] += [contents.of(*frame)] * any(frame[0][:18])
+    for key in itertools.product(ends, range(count)):
+        places = [sent[key].index(frame) for frame in arrived[key]]
         assert len(places) > 5 and places == sorted(set(places))
         assert places[-5:] == list(range(places[-5], places[-5] + 5))
 
@@ -134,6 +146,44 @@ def test_any_node_can_be_killed_and_started_again(name, tmp_path):
     simulation.start(name)
     simulation.run()
     assert_crossed(a, b, tmp_path / "out", 5)
+
+
+def count_from(simulation, cycle):
+    """Set the middle node's clock as if it had already run for this many cycles."""
+    middle = simulation.chains[simulation.config.topology.reference]
+    scheduler = next(stage for stage in middle.stages if isinstance(stage, InnerScheduler))
+    scheduler._started_at = 0
+    scheduler._follower.clock.hear_beacon(cycle * middle.station.cycle_samples, 0, 0.0)
+
+
+@pytest.mark.parametrize("mishap", ["an outage", "a restart"])
+def test_an_exchange_crosses_the_wrap_of_the_cycle_count(mishap, tmp_path):
+    """N4 is out of step from before the wrap until after it, or starts again after it."""
+    a, b = (random_file(tmp_path / file, 12_000) for file in "ab")
+    simulation = file_simulation(a, b, tmp_path / "out", nodes=5, timeout_s=2, start_spread_s=0)
+    count_from(simulation, CYCLE_MODULUS - 45)  # it wraps at 0.9 s
+    simulation.run(0.8)
+    simulation.finished.add("n4")
+    simulation.run(1.1)
+    simulation.finished.remove("n4")
+    if mishap == "a restart":
+        simulation.start("n4")
+    assert not (tmp_path / "out" / "n1" / "b").exists()
+    simulation.run()
+    assert_crossed(a, b, tmp_path / "out", 5)
+
+
+def test_a_restart_of_the_middle_node_late_in_the_count_is_no_loss_of_frames(tmp_path):
+    """Its count goes from 40,000 to 0, which the others take for a leap forward."""
+    a, b = (random_file(tmp_path / file, 12_000) for file in "ab")
+    simulation = file_simulation(a, b, tmp_path / "out", nodes=4, start_spread_s=0)
+    count_from(simulation, 40_000)
+    simulation.run(0.8)
+    simulation.start("n2")
+    simulation.run()
+    assert_crossed(a, b, tmp_path / "out", 4)
+    cycles = simulation.channel.now / simulation.chains["n3"].station.cycle_samples
+    assert cycles / 2 < simulation.chains["n3"].figures()["relay_frames"] < cycles
 
 
 @pytest.mark.parametrize(("dead", "hop"), [("n2", "n2 and n3"), ("n6", "n5 and n6")])

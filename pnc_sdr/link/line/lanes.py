@@ -19,6 +19,7 @@ from dataclasses import dataclass, field
 from functools import reduce
 
 from pnc_sdr.errors import BadInput
+from pnc_sdr.link.control import CYCLE_MODULUS
 from pnc_sdr.link.line.control import EPOCH_MODULUS, MOST_LANES, STEP_MODULUS, LineControl
 from pnc_sdr.link.messages import Broadcast, Transmission
 from pnc_sdr.link.schemes.base import Words
@@ -72,9 +73,10 @@ class Lanes:
         """Return the lane that this node sends (`is_own`) or receives in a cycle.
 
         The odd nodes use a lane later than the even nodes, by the cycles that they need to reply.
+        Only the count on the air is used, since a node that started late has missed its wraps.
         """
         is_odd = self._parity == is_own
-        return (cycle - is_odd * self._station.lane_cycles[1]) % self.count
+        return (cycle % CYCLE_MODULUS - is_odd * self._station.lane_cycles[1]) % self.count
 
     def step(self, lane: int) -> int:
         return (2 * self.lanes[lane].moves + self._parity) % STEP_MODULUS

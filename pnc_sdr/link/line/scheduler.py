@@ -163,12 +163,11 @@ class LineScheduler(Stage):
         slot = next((s for s in station.plan.downlinks if s.index == control.slot), None)
         if not (control.is_ranged and slot and slot.ends & station.leader):
             return
-        now_cycle = round(follower.clock.arrival(rx.start) / station.cycle_samples)
-        cycle = (
-            unwrapped_cycle(control.cycle, now_cycle)
-            if follower.is_in_step(rx.now)
-            else control.cycle
-        )
+        cycle = control.cycle
+        if self._leaders_arrival:
+            # Even out of step, so that a wrap during an outage is no jump of the leader's clock.
+            own_cycle = round(follower.clock.arrival(rx.start) / station.cycle_samples)
+            cycle = unwrapped_cycle(cycle, own_cycle)
         if not follower.hear_beacon(
             rx, arrival, station.plan.start(cycle, slot), control.ready, heard
         ):
@@ -269,7 +268,7 @@ class InnerScheduler(LineScheduler):
         self._moved_at: int | None = None
         self._is_finished = False
         self._phase_error = PhaseError()
-        self._first_place: int | None = None
+        self._last_good: tuple[int, int] | None = None  # its place among the slots, and its time
         self._frames = self._good = 0
 
     def process(self, rx: Reception) -> list[Transmission]:
@@ -307,10 +306,11 @@ class InnerScheduler(LineScheduler):
         slots = self.station.plan.downlinks
         if rx.payload_ok and rx.senders == slot.ends:
             place = cycle * len(slots) + slots.index(slot)
-            if self._first_place is None or place < self._first_place + self._frames:
-                # The first frame, or the cycle count has restarted.
-                self._first_place = place - self._frames
-            self._good, self._frames = self._good + 1, place - self._first_place + 1
+            last_place, then = self._last_good or (place, rx.now)
+            # When the middle node restarts, the count jumps, to either side.
+            most = len(slots) * ((rx.now - then) // self.station.cycle_samples + 2)
+            self._frames += place - last_place if 0 < place - last_place <= most else 1
+            self._good, self._last_good = self._good + 1, (place, rx.now)
 
     def _fill(self, tx: Transmission, slot: Slot) -> None:
         contents = self._lanes.lanes[tx.lane].words[members(slot.ends)[0]]
