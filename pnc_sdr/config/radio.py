@@ -15,21 +15,22 @@ DEFAULT_GAINS_DB = {"emulator": (0.0, 0.0), "pluto": (-30.0, 30.0), "usrp": (10.
 B2XX_CABLE_GAINS_DB = (70.0, 50.0)  # from the link budget in docs/hardware.md
 _GAIN_KEYS = ("tx_gain_db", "rx_gain_db")
 _DEVICE_KEYS = ("radio", "lead_ms", "device", *_GAIN_KEYS)
+_PLUTO_CHIP_KEYS = ("rx_tracking_s", "xo_correction_hz")
 _KEYS_OF_FAMILY = {
     "emulator": ("radio", "lead_ms"),
-    "pluto": (*_DEVICE_KEYS, "buffer_samples", "kernel_buffers"),
+    "pluto": (*_DEVICE_KEYS, "buffer_samples", "kernel_buffers", *_PLUTO_CHIP_KEYS),
     "usrp": (*_DEVICE_KEYS, "tx_antenna", "rx_antenna", "clock_source", "time_source"),
 }
 # A `device` must match these patterns. With a less specific address, libiio and UHD search the
 # network and take the first radio that answers.
 _DEVICE_FORMS = {
     "pluto": (
-        r"ip:\w[\w.-]*(:\d{1,5})?|usb:\d+\.\d+\.\d+",
-        '"ip:ADDRESS" or "usb:BUS.PORT.INTERFACE"',
+        r"ip:\w[\w.-]*(:\d{1,5})?|usb:\d+\.\d+\.\d+|serial=[\w-]+",
+        '"serial=SERIAL", "ip:ADDRESS" or "usb:BUS.ADDRESS.INTERFACE"',
     ),
     "usrp": (
         r"(.*,)? *addr=\w[\w.-]*(,.*)?|(?=(.*,)? *type=b200(,|$))(.*,)? *serial=\w+(,.*)?",
-        '"type=b200,serial=SERIAL" or "addr=ADDRESS"',
+        '"type=b200,serial=SERIAL" or "type=usrp2,addr=ADDRESS"',
     ),
 }
 
@@ -55,6 +56,8 @@ class NodeConfig(Section):
     rx_antenna: str = "RX2"
     clock_source: Reference = "internal"
     time_source: Reference = "internal"
+    rx_tracking_s: float = within(0, 1e9, 0.0)
+    xo_correction_hz: int | None = within(10e6, 80e6)
 
     @property
     def family(self) -> str:
@@ -74,6 +77,16 @@ class NodeConfig(Section):
     def device_forms(self) -> str:
         """The valid forms of a Pluto's or USRP's `device`, as text for error messages."""
         return _DEVICE_FORMS[self.family][1]
+
+    def cure_for_underflows(self, name: str) -> str:
+        """A Pluto's buffers last about 4 ms at any rate, so only more of them outlast a pause."""
+        if self.family != "pluto":
+            return "Lower link.sample_rate_hz, or give its radio a less busy host."
+        lead = f" and {name}.lead_ms with it," if self.lead_ms else ""
+        return (
+            f"Raise {name}.kernel_buffers from {self.kernel_buffers},{lead} "
+            "or give it a USB controller of its own."
+        )
 
     def as_understood(self, lead_ms: float, buffer_samples: int) -> dict[str, Any]:
         """Return the settings that apply to this kind of radio, with defaults filled in.

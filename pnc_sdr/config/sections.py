@@ -114,6 +114,7 @@ class EmulatorConfig(Section):
         min_length=TWO_WAY_RELAY.size,
         max_length=LONGEST_CHAIN.size,
     )
+    radio_state: Annotated[Literal["fresh", "used"], AnyCase] = "fresh"
 
     @model_validator(mode="after")
     def _ports_differ(self) -> "EmulatorConfig":

@@ -85,10 +85,10 @@ def _lost_samples(case: _Case) -> Iterator[str]:
     for name, node in case.nodes.items():
         share, gaps = node.get("lost_share", 0), node.get("gaps_per_cycle", 0)
         if share > _MOST_LOST_SHARE or gaps > _MOST_GAPS_PER_CYCLE:
-            yield (
-                f"{name} lost samples, {share:.0%} of the last ones. Lower link.sample_rate_hz, "
-                "or give its radio a less busy host and cable."
-            )
+            cure = "Lower link.sample_rate_hz, or give its radio a less busy host and cable."
+            if node.get("underflows", 0) > node.get("overflows", 0):
+                cure = case.config.node(name).cure_for_underflows(name)
+            yield f"{name} lost samples, {share:.0%} of the last ones. {cure}"
 
 
 def _late_bursts(case: _Case) -> Iterator[str]:

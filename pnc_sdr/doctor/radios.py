@@ -80,6 +80,9 @@ def _judge(
     )
     clock = " of virtual time" if config.has_virtual_time else ""
     clipped_share = evidence.get("clipped_share", 0)
+    rate_cure = f"Lower link.sample_rate_hz, or raise {name}.lead_ms for late bursts."
+    if figures.get("underflows"):
+        rate_cure = config.node(name).cure_for_underflows(name)
     checks = [
         Check(f"{name} reachable", True, f"{config.node(name).radio} at {config.device(name)}"),
         check(
@@ -87,7 +90,7 @@ def _judge(
             not losses,
             f"{config.link.sample_rate_hz / 1e6:g} MS/s for {figures['listened_s']:.1f} s{clock}, "
             f"with {losses or 'nothing lost'}",
-            f"Lower link.sample_rate_hz, or raise {name}.lead_ms for late bursts.",
+            rate_cure,
         ),
         check(
             "clipping",

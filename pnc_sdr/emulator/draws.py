@@ -16,7 +16,7 @@ from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.phy.waveform import FFT_SIZE, SUBCARRIERS
 
 # Each use of randomness has its own stream, so that changing one setting changes no other draw.
-RADIOS, PATHS, ECHOES, OSCILLATOR, NOISE, JAMMER, DMA, RAYS, DISTANT = range(9)
+RADIOS, PATHS, ECHOES, OSCILLATOR, NOISE, JAMMER, DMA, RAYS, DISTANT, LEFTOVERS = range(10)
 CHAIN_SPREAD_DB = 3.0  # on a chain, each path is up to this much over the SNR's level
 PATH_LOSS_EXPONENT = 4
 

@@ -81,7 +81,7 @@ def test_each_ailment_comes_with_its_cure(tmp_path):
     failed = {c["name"]: c["detail"] for c in json.loads(result.stdout)["checks"] if not c["ok"]}
     assert result.returncode == 1
     assert "Lower n1.rx_gain_db" in failed["n1 clipping"]
-    assert "underflows" in failed["n2 rate"]
+    assert "underflows" in failed["n2 rate"] and "Raise n2.kernel_buffers" in failed["n2 rate"]
     assert "Raise n3.rx_gain_db" in failed["n3 level"]
 
 

@@ -62,11 +62,11 @@ def emulating(config, prepare=lambda session: None, has_ears=True):
 
 
 @contextmanager
-def emulating_apart(config, prepare=lambda session: None):
+def emulating_apart(config, prepare=lambda session: None, has_ears=True):
     """The same in a process of its own, as UHD needs. Gives the nodes' config, and its pid."""
 
     def serve(parent):
-        with emulating(config, prepare) as (emulator, _):
+        with emulating(config, prepare, has_ears) as (emulator, _):
             parent.publish({"config": emulator.config.model_dump(exclude_unset=True)})
             while not parent.should_stop():
                 time.sleep(0.1)

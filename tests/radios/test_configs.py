@@ -9,6 +9,7 @@ from pnc_sdr.config import Config, Fault, load_config
 from pnc_sdr.config.file import all_keys
 from pnc_sdr.config.radio import NodeConfig
 from pnc_sdr.config.topology import TWO_WAY_RELAY
+from pnc_sdr.diagnosis.causes import cause_of
 from pnc_sdr.errors import BadInput
 from pnc_sdr.radios.pluto import device as pluto_device
 from pnc_sdr.radios.usrp import device as usrp_device
@@ -53,8 +54,14 @@ def test_config_check_says_what_is_left_to_fill_in():
 @pytest.mark.parametrize(
     ("radio", "device", "names_one"),
     [
-        *[("pluto", d, True) for d in ("ip:127.0.0.1", "ip:localhost:5721", "usb:1.22.5")],
-        *[("pluto", d, False) for d in ("ip:", "usb:", "local:", " ", "127.0.0.1", "ip::1")],
+        *[
+            ("pluto", d, True)
+            for d in ("ip:127.0.0.1", "ip:localhost:5721", "usb:1.22.5", "serial=10a")
+        ],
+        *[
+            ("pluto", d, False)
+            for d in ("ip:", "usb:", "serial=", "local:", " ", "127.0.0.1", "ip::1")
+        ],
         *[
             ("usrp", d, True)
             for d in ("addr=127.0.0.1", "serial=31A, type=b200,num_recv_frames=64")
@@ -86,6 +93,20 @@ def test_a_device_that_would_start_a_search_is_refused(radio, device, names_one)
 def test_settings_that_cannot_work_are_refused(make, words):
     with pytest.raises(BadInput, match=words):
         make()
+
+
+@pytest.mark.parametrize(
+    ("radio", "slip", "cure"),
+    [
+        ("pluto", "underflows", "Raise n1.kernel_buffers from 4, and n1.lead_ms with it"),
+        ("pluto", "overflows", "Lower link.sample_rate_hz"),
+        ("usrp", "underflows", "Lower link.sample_rate_hz"),
+    ],
+)
+def test_lost_samples_get_the_cure_of_their_radio(radio, slip, cure):
+    figures = {name: {"lost_share": 0.5, slip: 9} for name in TWO_WAY_RELAY.names}
+    figures = {name: {"evidence": own | {"listened_s": 1}} for name, own in figures.items()}
+    assert cure in cause_of(three(radio, lead_ms=40), figures)
 
 
 def documented():

@@ -15,6 +15,7 @@ from pnc_sdr.opening import open_radio
 from pnc_sdr.radios.contract import Burst
 from pnc_sdr.radios.usrp import first_open
 from pnc_sdr.radios.usrp.radio import UsrpRadio
+from pnc_sdr.stand_ins.n210 import firmware
 from pnc_sdr.stand_ins.n210.device import VirtualN210
 from tests.radios.bench import bench_config, drive, emulating_apart, locate, marker, stream_of
 from tests.support import HANG_S, wait_until
@@ -73,6 +74,23 @@ def test_a_radio_hears_its_own_bursts_on_time_and_in_phase(kind):
     assert list(starts) == list(TIMES)
     assert_in_step(starts, gains)
     assert np.abs(gains) == pytest.approx(0.2 * 10 ** (10 / 20), rel=0.03)  # channel.leakage_db
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_an_n210_works_whatever_its_registers_and_its_time_held(seed):
+    with usrp("virtual-n210", link={"radio_state": "used"}, seed=seed) as radio:
+        starts, gains = found_in(run_for(radio, 310_000, BURSTS))
+        assert radio._epoch > 10**12
+    assert list(starts) == list(TIMES)
+    assert_in_step(starts, gains)
+    assert np.abs(gains) == pytest.approx(0.2 * 10 ** (10 / 20), rel=0.03)
+
+
+def test_an_n210_with_an_old_image_gets_uhds_whole_advice(monkeypatch):
+    monkeypatch.setattr(firmware, "FPGA_NUMBER", 9 << 16)
+    words = r"\(Please update the firmware.* but got 9.*uhd_image.*\)\. Update its images"
+    with pytest.raises(JobFailed, match=words), usrp("virtual-n210"):
+        pass
 
 
 @pytest.mark.parametrize(

@@ -164,7 +164,9 @@ def test_a_pluto_that_never_settles_is_given_up():
     config = with_options(bench_config("virtual-pluto", faults=faults), timeout_s=1)
     with emulating(config) as (emulator, _):
         radio = open_radio(emulator.config, "n1")
-        with pytest.raises(JobFailed, match="keeps losing samples"):
+        with pytest.raises(
+            JobFailed, match=r"keeps losing samples. Raise n1\.kernel_buffers from 4"
+        ):
             drive(radio, 40_000_000)
         radio.close(True)
 
@@ -172,7 +174,10 @@ def test_a_pluto_that_never_settles_is_given_up():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"carrier_hz": 5.8e9}, r"link\.carrier_hz cannot be 5\.8e\+09 .* 3\.25e\+08 to 3\.8e\+09"),
+        (
+            {"carrier_hz": 5.8e9},
+            r"link\.carrier_hz cannot be 5800000000 .* 325000000 to 3800000000",
+        ),
         ({"sample_rate_hz": 250e3}, "521e3 or more"),
         ({"n1": {"tx_gain_db": 3}}, r"n1\.tx_gain_db cannot be 3 .* -89\.75 to 0"),
         ({"n1": {"rx_gain_db": 76}}, r"n1\.rx_gain_db cannot be 76 .* -3 to 71"),

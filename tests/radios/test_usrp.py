@@ -1,10 +1,13 @@
 """The USRP adapter on the stand-in, and both against the installed gr-uhd. No device is opened."""
 
 import inspect
+import os
 import re
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from time import sleep
+from unittest.mock import Mock
 
 import numpy as np
 import pmt
@@ -156,11 +159,99 @@ def test_what_the_radio_would_coerce_is_refused(change, words):
         UsrpDevice(config, "n1", radio)
 
 
-@pytest.mark.parametrize("n1", [FIXED_CLOCK, {}])
-def test_the_rate_that_a_refusal_suggests_is_taken(n1):
+@pytest.mark.parametrize(("n1", "miss"), [(FIXED_CLOCK, 1e-11), ({}, 1.5e-8)])
+def test_the_rate_that_a_refusal_suggests_is_taken(n1, miss):
     with idle_stand_in(sample_rate_hz=1923076.92308, n1=n1) as (config, radio):
         rate_hz = UsrpDevice(config, "n1", radio).sink.get_samp_rate()
-    assert rate_hz == pytest.approx(50e6 / 26, rel=1e-11)
+    assert rate_hz == pytest.approx(50e6 / 26, rel=miss)
+
+
+@pytest.mark.parametrize("rate_hz", [0.6e6, 0.8e6, 1.2e6, 1.6e6, 2.4e6, 3.2e6])
+def test_a_rate_that_the_b2xxs_clock_just_misses_is_taken(rate_hz):
+    with idle_stand_in(sample_rate_hz=rate_hz) as (config, radio):
+        assert 1e-9 < abs(UsrpDevice(config, "n1", radio).rate_hz / rate_hz - 1) < 1.5e-8
+
+
+def test_tags_count_at_the_radios_true_rate(monkeypatch):
+    """With a coarser clock, a miss that takes minutes to reach a sample shows at once."""
+    monkeypatch.setattr("pnc_sdr.stand_ins.usrp.device.reachable_clock_hz", lambda hz: hz * 1.0001)
+    monkeypatch.setattr(device, "_RATE_TOLERANCE", 1e-3)
+    with usrp() as (radio, heard):
+        drive(radio, 270_000, BURSTS)
+    assert phase_spread_deg(stream_of(heard)) < 1
+
+
+@pytest.mark.parametrize(
+    ("model", "clock_source", "warning"),
+    [
+        ("B210", "external", ""),
+        ("B205mini", "internal", ""),
+        ("B205mini", "external", "phase does not lock"),
+        ("X310", "internal", "rest of the burst late"),
+    ],
+)
+def test_a_models_own_limits_are_named(model, clock_source, warning, monkeypatch, caplog):
+    monkeypatch.setattr(stand_in.Source, "get_usrp_info", lambda *_: {"mboard_id": model})
+    with idle_stand_in(n1={"clock_source": clock_source}) as (config, radio):
+        UsrpDevice(config, "n1", radio)
+        assert warning in caplog.text and bool(caplog.text) == bool(warning)
+        if "lock" in warning:
+            with pytest.raises(BadInput, match="one input for a 10 MHz or a PPS"):
+                UsrpDevice(with_options(config, n1={"time_source": "external"}), "n1", radio)
+
+
+@pytest.mark.parametrize(("address", "opens"), [("type=usrp2,addr=x", False), ("addr=x", True)])
+def test_only_an_n210_must_open_quickly(address, opens, monkeypatch):
+    slow = Mock(uhd_usrp_make=lambda *_: sleep(0.1))
+    monkeypatch.setattr(first_open, "_c_interface", lambda _: slow)
+    monkeypatch.setattr(first_open, "LONGEST_OPEN_S", 0)
+    outcome = nullcontext() if opens else pytest.raises(RuntimeError, match="has not opened")
+    with outcome, first_open.held_open(None, address):
+        pass
+
+
+def test_what_uhd_only_logs_reaches_the_user(tmp_path):
+    """The real UHD's log, in a new process, with the words of a B2xx's search. None is made."""
+    script = """
+import os
+from contextlib import contextmanager
+from pnc_sdr.config import load_config
+from pnc_sdr.radios.usrp import device, first_open, usb
+
+@contextmanager
+def search(uhd, _):
+    first_open._c_interface(uhd)._uhd_log(level, b"a.cpp", 1, b"B200", words)
+    raise LookupError("KeyError: No devices found for ----->\\nDevice Address:")
+    yield
+
+device.held_open, usb._PAUSE_S = search, 0
+radios = {name: {"radio": "usrp", "device": "type=b200,serial=X"} for name in ("n1", "n2", "n3")}
+for level, words in [
+    (3, b"IOError: Could not find path for image: usrp_b200_fw.hex\\n\\nUsing images directory"),
+    (4, b"USB open failed: insufficient permissions.\\nSee the application notes.\\n"),
+    (2, b"Detected Device"),
+]:
+    try:
+        device.UsrpDevice(load_config(**radios), "n1")
+    except device.JobFailed as error:
+        print(error)
+assert "UHD_LOG_FILE" not in os.environ
+"""
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    result = subprocess.run(
+        [sys.executable, "-c", script],
+        capture_output=True,
+        text=True,
+        env=environment,
+        timeout=HANG_S,
+    )
+    assert (result.returncode, result.stderr) == (0, "")
+    images, permission, neither = result.stdout.splitlines()
+    assert images.count("usrp_b200_fw.hex Using images directory") == 1
+    assert images.endswith("uhd_images_downloader")
+    assert "insufficient permissions" in permission and "uhd-usrp.rules" in permission
+    assert "(No devices found for Device Address:). Check its cable" in neither
+    assert not list(tmp_path.glob("*.log"))
 
 
 def test_a_missing_reference_is_explained(monkeypatch):

@@ -148,6 +148,12 @@ def test_off_the_channel_a_pluto_hears_itself_and_nobody_else(impatient, caplog)
     assert caplog.text.count("off the channel") == 1 and "915000000 Hz" in caplog.text
 
 
+def test_the_dds_drives_the_dac_while_no_buffer_does(impatient):
+    with plutos(leakage_db=0) as emulator, pyadi(emulator) as sdr:
+        sdr.dds_single_tone(125_000, 0.25)
+        assert gain_of_tone(receive(sdr)) == pytest.approx(PATH_GAIN, rel=0.02)
+
+
 def test_a_program_may_send_and_receive_by_turns():
     with plutos(leakage_db=0) as emulator, pyadi(emulator) as sdr:
         for seed in range(3):

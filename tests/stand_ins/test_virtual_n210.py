@@ -61,6 +61,24 @@ def test_it_never_streams_to_an_address_that_a_packet_names():
     assert streamed_to(bytes(8)) == {SENDER}
 
 
+def test_time_runs_for_a_lone_client_while_it_streams_but_nodes_wait_for_each_other():
+    session = Session(CONFIG)
+    n210 = VirtualN210(CONFIG, "n1", session, lambda *_: None)
+
+    def waiting_after(command):
+        for index, value in ((50, 0x300 | 25), (32, command), (34, 0)):
+            write = struct.pack(">4I", 0, 0x10000003, 0x100 | index, value)
+            n210.handle(protocol.REGISTER_PORT, write, SENDER)
+        n210.advance()
+        return session.waiting_for()
+
+    start, stop = 0xE0000001, 0x90000000
+    assert not waiting_after(start)
+    assert waiting_after(stop)
+    n210.handle(protocol.CONTROL_PORT, protocol.note(protocol.Word.HELLO), SENDER)
+    assert waiting_after(start) == ["n2", "n3"]
+
+
 def test_its_address_is_on_loopback():
     with pytest.raises(BadInput, match="stays on loopback"):
         with_options(CONFIG, n210_hosts=["127.0.0.2", "127.0.0.3", "localhost"])
@@ -76,9 +94,13 @@ def test_a_taken_address_is_refused_unless_any_will_do(own_network):
 
 @pytest.mark.parametrize("clock", ["virtual", "real"])
 def test_the_stock_source_hears_the_stock_sinks_tone(clock, own_network):
-    """Untimed and endless, with the FPGA's mixers at work, through the radio's own leakage."""
+    """Untimed and endless, with the FPGA's mixers at work, through the radio's own leakage.
+
+    No other radio is in use, and virtual time does not wait for one.
+    """
     uhd, carrier_hz = import_driver(), 915.123e6
-    with emulating_apart(with_options(CONFIG, clock=clock, carrier_hz=carrier_hz)) as (config, _):
+    config = with_options(CONFIG, clock=clock, carrier_hz=carrier_hz)
+    with emulating_apart(config, has_ears=False) as (config, _):
         for _ in range(5):  # discovery waits 100 ms
             try:
                 source, sink = (

@@ -42,7 +42,7 @@ def test_names_and_ranges_are_a_real_plutos():
         for name, value in (channel.own | channel.shared).items()
         if name.endswith("_available")
     ]
-    assert len(ranges) == 9
+    assert len(ranges) == 15
     for channel, name, value in ranges:
         path = f"device[@name='{DEVICE_NAMES[channel.device]}']/channel[@id='{channel.id}']"
         path += f"[@type='{channel.direction}']/attribute[@name='{name}']"

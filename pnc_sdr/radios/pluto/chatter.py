@@ -1,20 +1,23 @@
-"""Keeps libiio from printing an ERROR line for each call that fails, beside our own message.
+"""Catches the ERROR lines that libiio prints, so that they go into our own message.
 
 libiio has no switch for that. It prints to the C library's `stderr` variable, which glibc and macOS
-let us point at /dev/null. Python, C++ streams and GNU Radio's log do not use that variable. Windows
+let us point at a buffer. Python, C++ streams and GNU Radio's log do not use that variable. Windows
 has none, so there libiio's lines appear.
 """
 
 import ctypes
 import functools
-import os
 import platform
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 _callers: list[None] = []
+_printed = ctypes.create_string_buffer(4096)
+# The other lines are those of a failed transfer, and only repeat the error's number.
+_EXPLANATION = re.compile(r"^(?:ERROR|WARNING): (?!(?:READ|WRITE) [A-Z]+:)(.+)", re.MULTILINE)
 
 
 @contextmanager
@@ -26,6 +29,18 @@ def libiio_hushed() -> Iterator[None]:
     finally:
         _callers.pop()
         _point_stderr()
+
+
+def explanation(error: OSError) -> str:
+    """The error's text, and what libiio has printed since the last call of this function."""
+    lines = []
+    if streams := _c_streams():
+        libc, buffer = ctypes.CDLL(None), ctypes.c_void_p(streams[2])
+        libc.fflush(buffer)
+        text = _printed.raw[: max(libc.ftell(buffer), 0)].decode(errors="replace")
+        libc.rewind(buffer)
+        lines = [f"libiio: {line}" for line in dict.fromkeys(_EXPLANATION.findall(text))]
+    return "; ".join([str(error.strerror), *lines])
 
 
 def open_context(iio: Any, uri: str) -> Any:
@@ -44,13 +59,13 @@ def open_context(iio: Any, uri: str) -> Any:
 
 
 def _point_stderr() -> None:
-    """Point C's `stderr` at /dev/null while any caller is hushed, and back otherwise.
+    """Point C's `stderr` at our buffer while any caller is hushed, and back otherwise.
 
     A finalizer calls this, so it cannot take a lock. Instead it checks again after each change.
     """
     if streams := _c_streams():
-        variable, usual, nowhere = streams
-        while variable.value != (wanted := nowhere if _callers else usual):
+        variable, usual, buffer = streams
+        while variable.value != (wanted := buffer if _callers else usual):
             variable.value = wanted
 
 
@@ -60,9 +75,7 @@ def _c_streams() -> tuple[ctypes.c_void_p, int | None, int] | None:
     if not is_macos and platform.libc_ver()[0] != "glibc":
         return None
     libc = ctypes.CDLL(None)
-    libc.fopen.restype = ctypes.c_void_p
-    variable, nowhere = (
-        ctypes.c_void_p.in_dll(libc, "__stderrp" if is_macos else "stderr"),
-        libc.fopen(os.devnull.encode(), b"we"),
-    )
-    return (variable, variable.value, nowhere) if nowhere else None
+    libc.fmemopen.restype = ctypes.c_void_p
+    variable = ctypes.c_void_p.in_dll(libc, "__stderrp" if is_macos else "stderr")
+    buffer = libc.fmemopen(_printed, ctypes.c_size_t(len(_printed)), b"w")
+    return (variable, variable.value, buffer) if buffer else None

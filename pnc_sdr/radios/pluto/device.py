@@ -1,4 +1,4 @@
-"""Every call into pyadi-iio and libiio: set-up, whole buffers, the status bits, and muting."""
+"""One Pluto through libiio: opening it, whole buffers, the status bits, and its errors."""
 
 import threading
 import time
@@ -13,16 +13,14 @@ from pnc_sdr.config import Config
 from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.phy.kernels import Samples
 from pnc_sdr.radios.inbox import PATIENCE_S
-from pnc_sdr.radios.pluto.chatter import libiio_hushed, open_context
+from pnc_sdr.radios.pluto import usb
+from pnc_sdr.radios.pluto.chatter import explanation, libiio_hushed, open_context
+from pnc_sdr.radios.pluto.chip import DEVICE_NAMES, Chip, i_and_q
 
 _RX_FULL_SCALE = 2048
 _DAC_LEVELS, _DAC_STEP = 2048, 16  # the DAC takes the top 12 of 16 bits
 _STATUS_REGISTER = 0x80000088
 _OVERFLOW_BIT, _UNDERFLOW_BIT = 0x4, 0x1
-_LEAST_TX_GAIN_DB = -89.75
-_LEAST_RATE_HZ = 521e3  # with the FIR that pyadi-iio loads
-_RATE_TOLERANCE = 5e-6  # the driver rounds to whole hertz, downwards
-_PHY, _ADC, _DAC = "ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
 _CURE_IF_LOST = "Check its cable and power, and that no other program has it open."
 _LONGEST_JOIN_S = 2.0
 _USUAL_KERNEL_BUFFERS = 4
@@ -66,24 +64,25 @@ class PlutoDevice:
         self.uri = config.device(name)
         self._control = threading.Lock()  # a register access is two commands
         self._buffers: dict[str, Any] = {}  # by direction
-        self._found_gain_mode = ""
         self._mute_failure: Exception | None = None
         self._iio, adi = import_driver()
+        uri = usb.uri_of(self.uri)
         try:
             # Made here because pyadi-iio reports every failure as "No device found".
-            context = open_context(self._iio, self.uri)
+            context = open_context(self._iio, uri)
         except OSError as error:
-            cure = self.cure_if_absent.format(uri=self.uri)
-            raise JobFailed(f"no Pluto answers at {self.uri} ({error.strerror}). {cure}") from None
-        self._phy, self._adc, self._dac = map(context.find_device, (_PHY, _ADC, _DAC))
-        if None in (self._phy, self._adc, self._dac):
+            cure = usb.cure_if_unopened(uri) or self.cure_if_absent.format(uri=uri)
+            cause = explanation(error)
+            raise JobFailed(f"no Pluto answers at {self.uri} ({cause}). {cure}") from None
+        phy, self._adc, self._dac = map(context.find_device, DEVICE_NAMES)
+        if None in (phy, self._adc, self._dac):
             raise BadInput(f"the IIO device at {self.uri} is not a Pluto. Correct {name}.device.")
         with self._errors_explained():
             self._sdr = adi.Pluto(context)
+            self._chip = Chip(context, self._sdr, config, name)
         try:
             with self._errors_explained():
                 context.set_timeout(round(1000 * self.patience_s))
-                self._silence()
                 self._configure()
         except BaseException:
             self.mute()
@@ -95,7 +94,7 @@ class PlutoDevice:
             if "rx" not in self._buffers:
                 self._open_buffer("rx", self._adc, self._config.buffer_samples(self._name))
             self._buffers["rx"].refill()
-            parts = [part.read(self._buffers["rx"]) for part in _i_and_q(self._adc, False)]
+            parts = [part.read(self._buffers["rx"]) for part in i_and_q(self._adc, False)]
         counts = np.column_stack([np.frombuffer(part, np.int16) for part in parts])
         return (counts.ravel() * np.float32(1 / _RX_FULL_SCALE)).view(np.complex64)
 
@@ -116,26 +115,20 @@ class PlutoDevice:
             return {slip for slip, (core, bit) in bits.items() if _take_bit(core, bit)}
 
     def freeze_tracking(self) -> None:
-        """Turn off the RX quadrature and DC tracking, which have converged by now.
+        """Turn off the RX quadrature and DC tracking.
 
         If they stayed on, they would shift the phase of the received signal.
         """
         with self._control, self._errors_explained():
-            self._set_tracking("0")
+            self._chip.set_tracking(False)
 
     def mute(self) -> Exception | None:
-        """Mute the radio and restore it for the next program. Return the error if it is lost.
-
-        The TX LO stays on, since neither pyadi-iio nor gr-iio would power it up again.
-        """
+        """Mute the radio and restore it for the next program. Return the error if it is lost."""
         with self._control:
             try:
                 if not self._mute_failure:
                     with self._errors_explained():
-                        self._silence()
-                        self._set_tracking("1")
-                        if self._found_gain_mode:
-                            self._sdr.gain_control_mode_chan0 = self._found_gain_mode
+                        self._chip.leave()
             except JobFailed as error:
                 self._mute_failure = error
             return self._mute_failure
@@ -157,63 +150,14 @@ class PlutoDevice:
                         core.set_kernel_buffers_count(_USUAL_KERNEL_BUFFERS)
 
     def _open_buffer(self, direction: str, core: Any, samples: int) -> None:
-        for channel in _i_and_q(core, is_output=direction == "tx"):
+        for channel in i_and_q(core, is_output=direction == "tx"):
             channel.enabled = True
         self._buffers[direction] = self._iio.Buffer(core, samples)
 
-    def _silence(self) -> None:
-        self._sdr.tx_hardwaregain_chan0 = _LEAST_TX_GAIN_DB
-        # Zero the DDS tone generators. They drive the DAC whenever no buffer does, even after this
-        # process is killed.
-        self._sdr.dds_scales = [0.0] * 4
-
     def _configure(self) -> None:
-        sdr, name, node = self._sdr, self._name, self._config.node(self._name)
-        carrier_hz = round(self._config.link.carrier_hz)
-        tx_gain_db, rx_gain_db = node.gains_db
-        self._set_rate(round(self._config.link.sample_rate_hz))
-        for oscillator in ("altvoltage0", "altvoltage1"):
-            self._require("link.carrier_hz", carrier_hz, oscillator, True, "frequency")
-        self._phy.find_channel("altvoltage1", True).attrs["powerdown"].value = "0"
-        sdr.rx_lo = sdr.tx_lo = carrier_hz
-        sdr.loopback = 0
-        self._set_tracking("1")
-        # The range of the RX gain depends on the band, and only manual mode takes a gain.
-        self._require(f"{name}.rx_gain_db", rx_gain_db, "voltage0", False, "hardwaregain")
-        self._require(f"{name}.tx_gain_db", tx_gain_db, "voltage0", True, "hardwaregain")
-        self._found_gain_mode = sdr.gain_control_mode_chan0
-        sdr.gain_control_mode_chan0 = "manual"
-        sdr.rx_hardwaregain_chan0 = rx_gain_db
         self._adc.set_kernel_buffers_count(self.rx_kernel_buffers)
-        self._dac.set_kernel_buffers_count(node.kernel_buffers)
-        sdr.tx_hardwaregain_chan0 = tx_gain_db
-
-    def _set_rate(self, rate_hz: int) -> None:
-        sdr = self._sdr
-        if rate_hz < _LEAST_RATE_HZ:
-            raise BadInput(
-                f"a Pluto cannot run at {rate_hz} S/s. Raise link.sample_rate_hz to 521e3 or more."
-            )
-        sdr.sample_rate = rate_hz
-        if abs(sdr.sample_rate / rate_hz - 1) > _RATE_TOLERANCE:
-            raise BadInput(
-                f"the Pluto at {self.uri} runs at {sdr.sample_rate} S/s when asked for {rate_hz}. "
-                "Use that as link.sample_rate_hz."
-            )
-        sdr.rx_rf_bandwidth = sdr.tx_rf_bandwidth = rate_hz
-
-    def _set_tracking(self, value: str) -> None:
-        attributes = self._phy.find_channel("voltage0", False).attrs
-        for loop in ("quadrature_tracking_en", "rf_dc_offset_tracking_en"):
-            attributes[loop].value = value
-
-    def _require(self, key: str, value: float, channel: str, is_output: bool, setting: str) -> None:
-        text = self._phy.find_channel(channel, is_output).attrs[f"{setting}_available"].value
-        low, _, high = map(float, text.strip("[] \n").split())
-        if not low <= value <= high:
-            raise BadInput(
-                f"{key} cannot be {value:g} on the Pluto at {self.uri}: use {low:g} to {high:g}."
-            )
+        self._dac.set_kernel_buffers_count(self._config.node(self._name).kernel_buffers)
+        self._chip.configure()
 
     @contextmanager
     def _errors_explained(self) -> Iterator[None]:
@@ -228,12 +172,9 @@ class PlutoDevice:
             raise self._loss(error, time.monotonic() - began >= self.patience_s) from None
 
     def _loss(self, error: OSError, is_silent: bool, cure: str = _CURE_IF_LOST) -> Exception:
-        cause = f"no answer for {self.patience_s:g} s" if is_silent else error.strerror
+        said = explanation(error)
+        cause = f"no answer for {self.patience_s:g} s" if is_silent else said
         return JobFailed(f"lost the Pluto at {self.uri} ({cause}). {cure}")
-
-
-def _i_and_q(core: Any, is_output: bool) -> list[Any]:
-    return [core.find_channel(name, is_output) for name in ("voltage0", "voltage1")]
 
 
 def _take_bit(core: Any, bit: int) -> bool:

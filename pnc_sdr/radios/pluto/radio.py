@@ -43,8 +43,10 @@ class PlutoRadio:
         station = Station(config, name)
         self._lead_samples = station.lead_samples
         self._timeout_samples = station.samples(config.link.timeout_s)
+        self._node = config.node(name)
+        self._tracking_samples = station.samples(self._node.rx_tracking_s)
         self._buffer_samples = config.buffer_samples(name)
-        self._tx_queue_samples = (config.node(name).kernel_buffers + 1) * self._buffer_samples
+        self._tx_queue_samples = (self._node.kernel_buffers + 1) * self._buffer_samples
         # Each probe is different, so that a neighbour's probe or an earlier one is not mistaken for
         # it.
         self._probes = np.random.default_rng(config.topology.names.index(name))
@@ -59,12 +61,14 @@ class PlutoRadio:
         # The kinds of slip since the last calibration. Each kind is counted once until the next
         # calibration, and the slips during start-up are not counted.
         self._slips_seen = {"overflow", "underflow"}
+        self._last_slips: set[str] = set()
         self._counts = dict.fromkeys(("bursts_late", "overflows", "underflows", "calibrations"), 0)
 
         # Only the reader thread uses these.
         self._next_time = self._timed_until = self._resume_at = 0
         self._probe_index = self._probes_missed = 0
         self._last_offset = -math.inf
+        self._freeze_at = math.inf
 
         self._device = self.open_device(config, name)
         self._threads = [
@@ -164,6 +168,7 @@ class PlutoRadio:
                     self._counts[f"{slip}s"] += 1
                     _log.info("%s: an %s; calibrating again", self._name, slip)
                 self._slips_seen |= slips
+                self._last_slips = slips
                 self._offset = self._search = None
                 self._timeline.clear()
                 self._state.notify_all()
@@ -177,6 +182,9 @@ class PlutoRadio:
             self._timed_until = self._next_time
             if self._next_time >= self._resume_at:
                 self._inbox.put(first, samples)
+        if self._next_time >= self._freeze_at:
+            self._freeze_at = math.inf
+            self._device.freeze_tracking()
         if first // len(samples) % _BUFFERS_BETWEEN_POLLS == 0:
             self._poll()
 
@@ -186,10 +194,10 @@ class PlutoRadio:
 
     def _calibrate(self, samples: Samples) -> None:
         if self._next_time - self._timed_until > self._timeout_samples:
-            raise JobFailed(
-                f"the Pluto at {self._device.uri} keeps losing samples. Lower link.sample_rate_hz, "
-                f"raise {self._name}.buffer_samples, or give it a USB controller of its own."
-            )
+            cure = "Lower link.sample_rate_hz, or give it a USB controller of its own."
+            if "underflow" in self._last_slips:
+                cure = self._node.cure_for_underflows(self._name)
+            raise JobFailed(f"the Pluto at {self._device.uri} keeps losing samples. {cure}")
         search = self._search or self._send_probe()
         heard_at = search.push(samples)
         queues = (
@@ -205,8 +213,6 @@ class PlutoRadio:
                     self._miss_probe()
                 else:
                     self._adopt(heard_at - self._probe_index)
-        if heard_at is not None and self._counts["calibrations"] == 1:
-            self._device.freeze_tracking()
 
     def _send_probe(self) -> ProbeSearch:
         self._look_for_slips()  # both bits are set before the streams are steady
@@ -235,4 +241,6 @@ class PlutoRadio:
         self._resume_at = self._timeline.next_sample + self._offset - self._lead_samples
         self._probes_missed = 0
         self._slips_seen = set()
+        if not self._counts["calibrations"]:
+            self._freeze_at = self._next_time + self._tracking_samples
         self._counts["calibrations"] += 1

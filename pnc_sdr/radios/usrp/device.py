@@ -1,7 +1,9 @@
 """Every call into gr-uhd: opening its two blocks, setting them up, and reading the result back."""
 
+import logging
 import math
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -11,9 +13,14 @@ from pnc_sdr.config import Config
 from pnc_sdr.errors import BadInput, JobFailed
 from pnc_sdr.radios.streams import LENGTH_TAG
 from pnc_sdr.radios.usrp.first_open import held_open
+from pnc_sdr.radios.usrp.uhd_log import UhdLog, cure_for
 from pnc_sdr.radios.usrp.usb import open_in_turn
 
-_RATE_TOLERANCE = 1e-9
+_log = logging.getLogger(__name__)
+
+# A B2xx's clock comes in steps, and misses by up to 1.5e-8. The loops take that for crystal error.
+_RATE_TOLERANCE = 1e-7
+_KNOWN_MODELS = re.compile(r"B2|N2|USRP2")
 _LARGEST_SHIFT = 0.1  # of the sample rate; more would push the signal into the filters' edge
 _B2XX_CLOCK_HZ = 40e6  # the highest that we choose; the radio goes to 61.44 MHz
 _LOCK_TIME_S = 2.0
@@ -23,7 +30,7 @@ _DRIVER_ERRORS = (RuntimeError, LookupError, ValueError)
 
 
 def import_driver() -> Any:
-    # Silence UHD's O, U and L letters and its log. Our own messages report the same, with a cure.
+    # Keep UHD's O, U and L letters and its log off the console. Our own messages carry them.
     os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "fatal")
     try:
@@ -34,10 +41,6 @@ def import_driver() -> Any:
             "or conda install gnuradio-uhd"
         ) from None
     return uhd
-
-
-def first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0].rstrip(" ->.")
 
 
 def loss(address: str, cause: str) -> JobFailed:
@@ -67,6 +70,8 @@ class UsrpDevice:
         # By default the rest of a burst that has underflowed would still go out, at a wrong time.
         tx_stream = uhd.stream_args("fc32", args="underflow_policy=next_burst", channels=[0])
 
+        self._uhd_log = UhdLog()
+
         def make_blocks() -> None:
             with held_open(uhd, arguments) if blocks is uhd else nullcontext():
                 rx_stream = uhd.stream_args("fc32", channels=[0])
@@ -74,29 +79,38 @@ class UsrpDevice:
                 self.sink = blocks.usrp_sink(arguments, tx_stream, LENGTH_TAG)
 
         try:
-            if config.is_b2xx(name):
-                open_in_turn(make_blocks)
-            else:
-                make_blocks()
+            with self._uhd_log.started() if blocks is uhd else nullcontext():
+                if config.is_b2xx(name):
+                    open_in_turn(make_blocks)
+                else:
+                    make_blocks()
         except _DRIVER_ERRORS as error:
-            raise JobFailed(
-                f"no USRP opens at {self.address} ({first_line(error)}). Check its cable, and "
-                f'that no other program has it, with: uhd_usrp_probe --args "{self.address}"'
-            ) from None
+            cause = self._uhd_log.explain(error)
+            cure = cure_for(cause) or (
+                "Check its cable, and that no other program has it, "
+                f'with: uhd_usrp_probe --args "{self.address}"'
+            )
+            raise JobFailed(f"no USRP opens at {self.address} ({cause}). {cure}") from None
         tx_gain_db, rx_gain_db = self._node.gains_db
         try:
+            self._check_model(self.source.get_usrp_info(0)["mboard_id"])
             self._set_references()
             # The tuning error of each synthesiser, relative to the carrier.
             self.rx_error_hz = self._set_up(self.source, "rx", self._node.rx_antenna, rx_gain_db)
             self.tx_error_hz = self._set_up(self.sink, "tx", self._node.tx_antenna, tx_gain_db)
+            # Its time tags count at this rate, which may differ from the config's.
+            self.rate_hz: float = self.source.get_samp_rate()
         except _DRIVER_ERRORS as error:
             if isinstance(error, BadInput):
                 raise
             self.require_presence()
             raise JobFailed(
-                f"the USRP at {self.address} refused its set-up ({first_line(error)}). "
+                f"the USRP at {self.address} refused its set-up ({self._uhd_log.explain(error)}). "
                 f"Check [{name}] in the config, and its 10 MHz and PPS cables."
             ) from None
+        if not config.is_emulated(name):
+            for _, message in self._uhd_log.take():
+                _log.warning("%s: UHD: %s.", name, message)
 
     def prepare_streams(self, block_samples: int) -> None:
         """Configure both blocks, and call their `start` once here so that a failure raises.
@@ -144,7 +158,27 @@ class UsrpDevice:
         try:
             yield
         except _DRIVER_ERRORS as error:
-            raise loss(self.address, first_line(error)) from None
+            raise loss(self.address, self._uhd_log.explain(error)) from None
+
+    def _check_model(self, model: str) -> None:
+        name, node = self._name, self._node
+        if not _KNOWN_MODELS.match(model):
+            _log.warning(
+                "%s: the adapter is written for a B2xx or an N2x0, and this is the model %s. After "
+                "an underflow it sends the rest of the burst late, over the next slot.",
+                *(name, model),
+            )
+        if "mini" in model and node.clock_source == "external":
+            if node.time_source == "external":
+                raise BadInput(
+                    f"the {model} at {self.address} has one input for a 10 MHz or a PPS. "
+                    f"Remove {name}.clock_source or {name}.time_source."
+                )
+            _log.warning(
+                "%s: a %s follows a 10 MHz in frequency, but its carrier's phase does not lock, "
+                "and may wander more. Compare the phase error without %s.clock_source.",
+                *(name, model, name),
+            )
 
     def _set_references(self) -> None:
         node = self._node

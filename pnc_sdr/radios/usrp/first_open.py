@@ -13,8 +13,10 @@ from contextlib import contextmanager
 from typing import Any
 
 LONGEST_OPEN_S = 20.0
-_LONGEST_B2XX_OPEN_S = 120.0  # after power-on, a B2xx first needs its firmware and FPGA image
-_ERROR_BYTES = 512
+# For any radio not known to be an N210. After power-on, a B2xx first needs its firmware and FPGA
+# image, and UHD gives an N310 120 s to initialise.
+_LONGEST_SLOW_OPEN_S = 150.0
+_ERROR_BYTES = 8192
 
 
 @contextmanager
@@ -32,7 +34,7 @@ def held_open(uhd: Any, arguments: str) -> Iterator[None]:
         else:
             is_open.set()
 
-    limit_s = _LONGEST_B2XX_OPEN_S if "type=b200" in arguments else LONGEST_OPEN_S
+    limit_s = LONGEST_OPEN_S if "type=usrp2" in arguments else _LONGEST_SLOW_OPEN_S
     thread = threading.Thread(target=make, daemon=True)
     thread.start()
     thread.join(limit_s)

@@ -58,7 +58,7 @@ class UsrpRadio:
 
     def __init__(self, config: Config, name: str, blocks: Any = None) -> None:
         self._name = name
-        station, rate_hz = Station(config, name), config.link.sample_rate_hz
+        station = Station(config, name)
         self._lead_samples = station.lead_samples
         self._timeout_samples = station.samples(config.link.timeout_s)
         self._second_samples = station.samples(1)
@@ -73,15 +73,16 @@ class UsrpRadio:
         self._is_closed = False
 
         self._address = config.device(name)
-        self._stream = TimedStream(rate_hz, self._inbox, self._take_samples)
-        self._feed = TaggedBursts(rate_hz, self._inbox, self._admit)
-        self._events = AsyncEvents(self._note_event)
         self._guard = Guard(self._note_crash)
         try:
             self._device = device = self._guard.run(lambda: self._open(config, blocks))
         except BaseException:
             self._guard.retire()
             raise
+        rate_hz = device.rate_hz
+        self._stream = TimedStream(rate_hz, self._inbox, self._take_samples)
+        self._feed = TaggedBursts(rate_hz, self._inbox, self._admit)
+        self._events = AsyncEvents(self._note_event)
         self._rx_mixer = Mixer(device.rx_error_hz, rate_hz)
         self._tx_mixer = Mixer(-device.tx_error_hz, rate_hz)
         self._flowgraph = graph = gr.top_block(f"{name} USRP")

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from pnc_sdr.config import Config
+from pnc_sdr.emulator import draws
 from pnc_sdr.emulator.radio import STEP_SAMPLES
 from pnc_sdr.emulator.session import Session
 from pnc_sdr.phy.kernels import Samples
@@ -56,6 +57,10 @@ class VirtualN210:
         self._script = sorted(
             (f for f in config.channel.faults if f.node == name), key=lambda fault: fault.at_s
         )
+        if config.emulator.radio_state == "used":
+            random = draws.generator(config.channel.seed, draws.LEFTOVERS, name)
+            front_end.settings.words.update(enumerate(random.integers(2**32, size=256).tolist()))
+            self._shift_time(int(random.integers(2 * 10**9 * TICKS_PER_S)))
         self.begin(session)
 
     def begin(self, session: Session) -> None:
@@ -96,6 +101,10 @@ class VirtualN210:
         if not front_end.is_on_the_channel or self._is_unplugged:
             return
         transmitter.advance(is_awaited=bool(self.promiser) and front_end.session.is_virtual)
+        if not self.promiser:
+            front_end.session.guests[self._name] = (
+                self._receiver.is_running or transmitter.is_running
+            )
         # A promise can overtake the bursts sent before it, so it counts once they have arrived.
         arrived = transmitter.bursts_end + front_end.ticks_per_sample // 2
         while self._promises and self._promises[0][0] <= arrived:
@@ -151,6 +160,8 @@ class VirtualN210:
         if word == Word.HELLO:
             self.promiser = sender
             self._promises.clear()
+            if self._name in self._front_end.session.guests:
+                self._front_end.session.detach(self._name)
             self._front_end.follow_channel(False)
             self._send(protocol.CONTROL_PORT, protocol.note(Word.HELLO), sender)
         elif sender != self.promiser:

@@ -62,6 +62,14 @@ class Transmitter:
         self._burst_start = self._next_sample = 0
         self._gathered = bytearray()  # ends at `_next_sample`
 
+    @property
+    def is_running(self) -> bool:
+        return (
+            bool(self._queue)
+            or self._is_in_burst
+            or self._next_sample > max(self._front_end.now(), 0)
+        )
+
     def put(self, packet: Packet) -> None:
         if packet.is_last and packet.tick is not None:
             self.bursts_end = packet.tick + packet.length * self._front_end.ticks_per_sample

@@ -6,7 +6,7 @@ import logging
 from pnc_sdr.config import Config
 from pnc_sdr.config.radio import DEFAULT_GAINS_DB, MAX_BUFFER_SAMPLES
 from pnc_sdr.emulator.session import Session
-from pnc_sdr.stand_ins.pluto import description, settings
+from pnc_sdr.stand_ins.pluto import description, effects, leftovers, settings
 from pnc_sdr.stand_ins.pluto.description import ADC, DAC, REGISTER_ACCESS
 from pnc_sdr.stand_ins.pluto.settings import Settings, refusal
 from pnc_sdr.stand_ins.pluto.streams import Streams
@@ -24,7 +24,7 @@ _BAND = 0.25  # of the sample rate: the channel is modelled this far from the ca
 # The words after READ or WRITE, and the file that they mean.
 _FILENAMES: dict[tuple[str, ...], str] = {
     **{
-        (channel.device, channel.direction.upper(), channel.id, name): channel.filename(name)
+        (channel.device, channel.direction.upper(), channel.id, name): channel.key(name)
         for channel in description.CHANNELS
         for name in channel.own | channel.shared
     },
@@ -38,6 +38,8 @@ class VirtualPluto:
         self.name = name
         self.session = session
         self.settings = Settings()
+        if config.emulator.radio_state == "used":
+            leftovers.leave_some(self.settings, config.channel.seed, name)
         self.streams: Streams | None = None
         self.is_claimed = False
         self._config = config
@@ -94,9 +96,7 @@ class VirtualPluto:
     def note_use(self, core: str) -> None:
         """Warns once if it is mistuned. Called as streaming starts, when tuning is complete."""
         link = self._config.link
-        if self._has_warned or self._is_on_channel(
-            settings.RX_LO if core == ADC else settings.TX_LO
-        ):
+        if self._has_warned or self._is_on_channel(effects.RX if core == ADC else effects.TX):
             return
         self._has_warned = True
         _log.warning(
@@ -128,29 +128,32 @@ class VirtualPluto:
             if core == DAC and values[0] & _UNDERFLOW_BIT:
                 self.streams.underflowed = False
 
-    def _is_on_channel(self, oscillator: str) -> bool:
-        number, link = self.settings.number, self._config.link
+    def _is_on_channel(self, side: effects.Side) -> bool:
+        link = self._config.link
         return (
-            abs(number(settings.RATE) - link.sample_rate_hz) <= 1
-            and abs(number(oscillator) - link.carrier_hz) < _BAND * link.sample_rate_hz
+            abs(self.settings.number(side.rate) - link.sample_rate_hz) <= 1
+            and abs(side.carrier_hz(self.settings) - link.carrier_hz) < _BAND * link.sample_rate_hz
+            and not effects.is_looped_back(self.settings)
         )
 
     def _apply_settings(self) -> None:
-        if not self.streams:
+        if not (streams := self.streams):
             return
-        number, link = self.settings.number, self._config.link
-        radio = self.streams.session.channel.radios[self.name]
-        radio.is_tx_on_channel = self._is_on_channel(settings.TX_LO)
-        radio.is_rx_on_channel = self._is_on_channel(settings.RX_LO)
+        values, rx, tx = self.settings, effects.RX, effects.TX
+        radio = streams.session.channel.radios[self.name]
+        radio.is_tx_on_channel, radio.is_rx_on_channel = map(self._is_on_channel, (tx, rx))
         only_sends = radio.is_tx_on_channel and not radio.is_rx_on_channel
-        tuned_hz = number(settings.TX_LO if only_sends else settings.RX_LO)
+        tuned_hz = (tx if only_sends else rx).carrier_hz(values)
         is_on_channel = radio.is_tx_on_channel or radio.is_rx_on_channel
-        radio.tuning_offset_hz = tuned_hz - link.carrier_hz if is_on_channel else 0.0
-        self.streams.tx_shift = (number(settings.TX_LO) - tuned_hz) / number(settings.RATE)
-        is_sending = abs(self.streams.tx_shift) < 0.5 and not number(settings.TX_POWERDOWN)
+        radio.tuning_offset_hz = tuned_hz - self._config.link.carrier_hz if is_on_channel else 0.0
+        streams.tx_shift = (tx.carrier_hz(values) - tuned_hz) / values.number(settings.RATE)
+        streams.after_adc, streams.before_dac = rx.digital_path(values), tx.digital_path(values)
+        streams.tones = effects.tones(values)
+        is_sending = abs(streams.tx_shift) < 0.5 and tx.is_on(values)
         nominal_tx_db, nominal_rx_db = DEFAULT_GAINS_DB["pluto"]
-        radio.tx_gain_db = number(settings.TX_GAIN) - nominal_tx_db if is_sending else _OFF_DB
-        radio.rx_gain_db = number(settings.RX_GAIN) - nominal_rx_db
+        tx_gain_db, rx_gain_db = map(values.number, (settings.TX_GAIN, settings.RX_GAIN))
+        radio.tx_gain_db = tx_gain_db - nominal_tx_db if is_sending else _OFF_DB
+        radio.rx_gain_db = rx_gain_db - nominal_rx_db if rx.is_on(values) else _OFF_DB
 
 
 def _filename(words: tuple[str, ...]) -> str:

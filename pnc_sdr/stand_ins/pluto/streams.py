@@ -9,6 +9,7 @@ from pnc_sdr.emulator import draws
 from pnc_sdr.emulator.radio import STEP_SAMPLES
 from pnc_sdr.emulator.session import Session
 from pnc_sdr.phy.kernels import Samples
+from pnc_sdr.stand_ins.pluto.effects import Stage, Tones, unchanged
 from pnc_sdr.stand_ins.pluto.patience import Patience
 from pnc_sdr.stand_ins.pluto.settings import ESHUTDOWN, refusal
 
@@ -46,6 +47,9 @@ class Streams:
         self.overflowed = self.underflowed = True
         self.rx_capacity = self.tx_capacity = 0  # in samples; 0 while closed
         self.tx_shift = 0.0  # the TX LO minus the RX LO, in cycles per sample
+        self.after_adc: Stage = unchanged
+        self.before_dac: Stage = unchanged
+        self.tones: Tones | None = None
         self.session = session
         self._name = name
         self._radio = session.channel.radios[name]
@@ -55,7 +59,7 @@ class Streams:
         self._tx_end: int | None = None  # where the queued samples run out
         self._is_cyclic = False
         self._cycle: Samples | None = None
-        self._cycle_start = 0
+        self._cycle_start = self._tones_end = 0
         self._is_guest = session.is_virtual and not is_node
         self._rx_patience, self._tx_patience = Patience(), Patience()
         self._gaps: list[tuple[float, float]] = []
@@ -86,6 +90,7 @@ class Streams:
     def deliver(self, first_sample: int, samples: Samples) -> None:
         end = first_sample + len(samples)
         self._repeat_cycle()
+        self._play_tones()
         self._gaps = [gap for gap in self._gaps if gap[1] > (self._rx_end or first_sample)]
         if self._tx_end is not None:
             self.underflowed |= self._tx_end < end or any(gap[0] < end for gap in self._gaps)
@@ -94,7 +99,7 @@ class Streams:
             self.overflowed |= is_full or self._rx_end not in (None, first_sample)
             self._rx_end = end
             if not is_full:
-                levels = np.rint(samples.view(np.float32) * _ADC_LEVELS)
+                levels = np.rint(self.after_adc(samples).view(np.float32) * _ADC_LEVELS)
                 self._received += levels.clip(-_ADC_LEVELS, _ADC_LEVELS - 1).astype("<i2").data
         self._hold_time()
 
@@ -127,7 +132,7 @@ class Streams:
             raise refusal(errno.EBUSY)
         start = self._next_start()
         counts = np.frombuffer(data, "<i2") & _DAC_BITS
-        samples = (counts * np.float32(1 / 32768)).view(np.complex64)
+        samples = self.before_dac((counts * np.float32(1 / 32768)).view(np.complex64))
         if self._is_cyclic:
             self._cycle, self._cycle_start, self._tx_end = samples, start, start
             self._repeat_cycle()
@@ -162,6 +167,17 @@ class Streams:
             for run in runs if len(runs) <= _MOST_RUNS_A_STEP else [slice(0, STEP_SAMPLES)]:
                 channel.transmit(self._name, self._tx_end + run.start, samples[run])
             self._tx_end += STEP_SAMPLES
+
+    def _play_tones(self) -> None:
+        """The DDS drives the DAC while no TX buffer is open."""
+        if self.tx_capacity or not self.tones:
+            return
+        channel = self.session.channel
+        first = max(self._tones_end, math.ceil(self._radio.local(channel.now)) + _RESTART_SAMPLES)
+        while first < channel.needs_until(self._name) + STEP_SAMPLES:
+            samples = self.before_dac(self.tones(first + np.arange(STEP_SAMPLES, dtype=np.int64)))
+            channel.transmit(self._name, first, self._shifted(samples, first))
+            self._tones_end = first = first + STEP_SAMPLES
 
     def _shifted(self, samples: Samples, first: int) -> Samples:
         if not self.tx_shift:

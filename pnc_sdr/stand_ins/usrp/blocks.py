@@ -63,6 +63,9 @@ class _Frontend(gr.sync_block):
     def get_samp_rate(self) -> float:
         return self._rate_hz
 
+    def get_usrp_info(self, chan: int = 0) -> dict[str, str]:
+        return {"mboard_id": "B210"}
+
     def get_antennas(self, chan: int = 0) -> list[str]:
         return ["TX/RX"] if self._is_tx else ["TX/RX", "RX2"]
 

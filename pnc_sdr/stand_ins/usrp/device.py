@@ -18,6 +18,15 @@ from pnc_sdr.radios.emulated import ZmqRadio
 _NOT_FOUND = "LookupError: KeyError: No devices found for ----->\nDevice Address:\n    type: b200"
 NO_DEVICE = "RuntimeError: USBError -4: usb tx4 submit failed: LIBUSB_ERROR_NO_DEVICE"
 _AUTOMATIC_CLOCK_HZ = 32e6
+_PLL_STEP_HZ, _LEAST_PLL_HZ = 40e6 / 2088960, 672e6
+
+
+def reachable_clock_hz(asked_hz: float) -> float:
+    """The master clock is a fractional PLL's output, divided by the filters' ratio and by 2^n."""
+    divisor = 24 if 20e6 < asked_hz < 23e6 else 12 if 41e6 <= asked_hz <= 58e6 else 16
+    while 0 < asked_hz * divisor < _LEAST_PLL_HZ:
+        divisor *= 2
+    return round(asked_hz * divisor / _PLL_STEP_HZ) * _PLL_STEP_HZ / divisor
 
 
 class B2xx:
@@ -53,7 +62,7 @@ class B2xx:
         self._load_s = 0.0
         for key, _, value in (pair.partition("=") for pair in arguments.split(",")):
             if key.strip() == "master_clock_rate":
-                self.master_clock_hz = float(value)
+                self.master_clock_hz = reachable_clock_hz(float(value))
 
     def set_gain(self, is_tx: bool, gain_db: float) -> None:
         """The channel applies it, since it acts on the analogue side of the converters."""
