@@ -100,7 +100,10 @@ def test_an_exchange_fails_if_a_pluto_cannot_be_muted_and_keeps_the_files(files)
     program = """
 import pytest
 from pnc_sdr.__main__ import main
+from pnc_sdr.testbed import exchange
 from tests.radios.test_pluto_loss import is_muting, lose_pluto
+from tests.warm_start import ForkedFamily
+exchange.Family = ForkedFamily  # or the emulator's process would not have the patch
 lose_pluto(pytest.MonkeyPatch(), is_muting)
 main()
 """
