@@ -15,7 +15,7 @@ SEEDS = range(1, 11)
 ROW_S, ROWS, TAPS = 0.01, 1400, 16
 EPA_NS = np.array([0, 30, 70, 90, 110, 190, 410])
 EPA_DB = np.array([0, -1, -2, -3, -8, -17.2, -20.8])
-# Doppler in Hz, and K. gr-channels gives a line of sight its own Doppler shift; ours has none.
+# Doppler in Hz, and K. gr-channels gives a line of sight a Doppler shift of its own.
 ROOMS = {"Rician 6 dB, 1 Hz": (1.0, 4.0), "Rayleigh, 2.5 Hz": (2.5, 0.0)}
 
 

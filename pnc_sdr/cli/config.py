@@ -20,11 +20,11 @@ def check(
     """Validate a config, and print its settings with the defaults filled in."""
     from pnc_sdr.config import as_understood, load_config
     from pnc_sdr.config.radio import B2XX_CABLE_GAINS_DB
-    from pnc_sdr.config.responses import check_responses
+    from pnc_sdr.config.responses import check_paths
     from pnc_sdr.config.sections import LARGEST_OFFSET
 
     config = load_config(file)
-    check_responses(config)
+    check_paths([config])
     settings = as_understood(config)
     if unnamed := config.unnamed_devices():
         keys = ", ".join(f"{name}.device" for name in unnamed)

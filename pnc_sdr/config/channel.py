@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from pnc_sdr.config.profiles import PROFILES, Impairments
+from pnc_sdr.config.profiles import OFF_DB, PROFILES, Impairments
 from pnc_sdr.config.rooms import MAX_SPEED_KMH, ROOMS, Room, TapsSetting
 from pnc_sdr.config.topology import TWO_WAY_RELAY
 from pnc_sdr.config.values import AnyCase, NodeName, Section, one_of, section_for_each_node, within
 
 MAX_FAULTS = 1000
 _MAX_FREQUENCY_STEP_HZ = 50e3
+_LEAST_LIKELY_SPREAD_NS = 20  # 6 m of path
 
 FaultKind = Annotated[
     Literal[
@@ -156,6 +157,24 @@ class ChannelConfig(_RoomKeys, _EachRadio):
     def room_of(self, path: str) -> Room:
         """Return a path's room: the named room, overridden by [channel], then by its own keys."""
         return self.draws(path).changes_to(self.changes_to(ROOMS[self.room]))
+
+    def doubt_about_room(self, path: str) -> str | None:
+        """Return a warning if a path's room is valid, but can hardly be what was meant."""
+        own, room = self.draws(path), self.room_of(path)
+        if own.response or not room.taps:
+            return None
+        if 0 < (last_ns := room.tap_list[-1][0]) < _LEAST_LIKELY_SPREAD_NS:
+            unit, factor = ("seconds", "1e9") if last_ns < 1e-3 else ("µs", "1000")
+            return (
+                f"channel.{f'{path}.' * own.has('taps')}taps has no delay over {last_ns:g} ns, so "
+                f"the path is flat. The delays look like {unit}: multiply them by {factor}."
+            )
+        if own.los_doppler_hz and room.k_factor_db == OFF_DB:
+            return (
+                f"channel.{path}.los_doppler_hz does nothing, since that path has no line of "
+                "sight. Give it one with k_factor_db."
+            )
+        return None
 
     @property
     def impairments(self) -> Impairments:

@@ -122,7 +122,7 @@ def draw_response(config: Config, name: str, echoes: Samples) -> Response:
     channel, rate_hz = config.channel, config.link.sample_rate_hz
     own, room = channel.draws(name), channel.room_of(name)
     if own.response:
-        taps = read_response(own.response, own.response_interval_ms, name)
+        taps, _ = read_response(config, name)
         return StoredResponse(taps, (own.response_interval_ms or 0) / 1000, rate_hz, name)
     setting = room, config.link.carrier_hz, rate_hz, generator(channel.seed, RAYS, name)
     shift_hz = own.los_doppler_hz

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import zmq
 
 from pnc_sdr.config import Config, with_options
+from pnc_sdr.config.responses import check_paths
 from pnc_sdr.emulator.channel import Interference
 from pnc_sdr.emulator.session import Session
 from pnc_sdr.emulator.zmq_ports import ZmqListener
@@ -47,6 +48,7 @@ class Emulator:
     def __init__(
         self, config: Config, interference: Interference | None = None, any_port: bool = False
     ) -> None:
+        check_paths([config])
         if any_port:
             free_ports = [0] * config.topology.size
             config = with_options(config, address="tcp://127.0.0.1:0", pluto_ports=free_ports)

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from pnc_sdr.config import load_config
-from pnc_sdr.config.responses import check_responses
+from pnc_sdr.config.responses import check_paths
 from pnc_sdr.emulator.channel import Channel
 from pnc_sdr.errors import BadInput
 from pnc_sdr.recordings import Recording, station_for
@@ -197,7 +197,7 @@ def response(mutator: Mutator, folder: Path) -> bool:
     def read() -> None:
         own = {"response": str(path), "response_interval_ms": 1}
         config = load_config(channel={"profile": "ideal", "n1": own})
-        assert check_responses(config)
+        assert check_paths([config])
         channel = Channel(config)
         assert channel.transmit("n1", 1000, _SAMPLES)
         assert np.isfinite(channel.step()["n2"][1]).all(), "the relay got NaN"

@@ -7,16 +7,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pnc_sdr.config import Config, with_options
-from pnc_sdr.config.responses import check_responses
+from pnc_sdr.config.responses import check_paths
 
 
 class ResponseFiles:
     """The contents of a sweep's response files, checked and read once before the first run."""
 
     def __init__(self, configs: Iterable[Config]) -> None:
-        distinct = {tuple(map(c.channel.draws, c.topology.paths)): c for c in configs}
-        files = {file for config in distinct.values() for file in check_responses(config).values()}
-        self._contents = {file: Path(file).read_bytes() for file in sorted(files)}
+        self._contents = {file: Path(file).read_bytes() for file in sorted(check_paths(configs))}
 
     def hashes(self) -> dict[str, str]:
         return {file: hashlib.sha256(data).hexdigest() for file, data in self._contents.items()}
