@@ -71,7 +71,7 @@ def other_quantity(stored: NDArray[Any], sample_rate_hz: float) -> str | None:
     if values.ndim == 1:
         delays_s = values[values != -1]  # Sionna's mark for a ray that does not exist
         is_small = len(delays_s) > 1 and 0 < delays_s.max() < _LONGEST_DELAY_S
-        if is_small and 0 <= delays_s[0] == delays_s.min():
+        if is_small and 0 <= delays_s[0] < delays_s[1:].min():
             return f"It looks like delays in seconds. {from_rays(sample_rate_hz)}"
     if values.ndim == 2 and 2 in values.shape and max(values.shape) <= MAX_TAPS:
         for delays, levels in (table for table in (values.T, values) if len(table) == 2):
@@ -95,6 +95,8 @@ def other_layout(
     """Return the likely layout of an array that has a flaw when it is read as `reading`."""
     rows, count = reading.taps.shape
     is_ray_traced = stored.ndim > 4  # so its axes are in Sionna's order
+    if rows == 1 and interval_ms and is_gradual(reading.taps.T):
+        return _save("one gain over time", "h.reshape(-1, 1)")
     for arranged in _arrangements(reading, may_transpose=not is_ray_traced):
         for found in _as_impulse_responses(arranged):
             if found.layouts and not flaw(found.taps, None):
@@ -106,8 +108,6 @@ def other_layout(
                 if min(rows, count) > 1 and found.expression.endswith(".T"):
                     advice += f" Its rows may also be rays. {from_rays(sample_rate_hz)}"
                 return advice
-            if rows == 1 and interval_ms and is_gradual(reading.taps.T):
-                return _save("one gain over time", "h.reshape(-1, 1)")
     if is_gradual(reading.taps.T) and (count > 1 or is_ray_traced):
         if rows == 1:
             return f"It looks like one gain over time. Save {_TRACE}, where h is its array."

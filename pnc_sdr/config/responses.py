@@ -124,7 +124,7 @@ def _numbers(file: str, where: str, sample_rate_hz: float) -> NDArray[Any]:
             f"{where} has the shape {stored.shape}. Save (times, taps), with up to "
             f"{MAX_RESPONSE_TAPS} taps and {MAX_RESPONSE_VALUES} values in all."
         )
-    return stored
+    return np.asarray(stored)
 
 
 def _mapped(file: str) -> np.memmap:
