@@ -6,7 +6,7 @@ import numpy as np
 
 from pnc_sdr.link.messages import Arrival, Beacon, Reception
 from pnc_sdr.link.station import Stage
-from pnc_sdr.phy import cell_noise, ofdm, rejection
+from pnc_sdr.phy import cell_noise, ofdm, rejection, tears
 from pnc_sdr.phy.estimation import ChannelEstimate
 from pnc_sdr.phy.frame import FrameFormat
 from pnc_sdr.phy.kernels import Samples
@@ -49,7 +49,9 @@ class ChannelEstimator(Stage):
         for sender, channel, arrival in zip(
             members(rx.senders), weighed.channels, arrivals, strict=False
         ):
-            if sender == self.station.leader and arrival:
+            assert arrival is not None
+            arrival.is_torn = tears.is_torn(weighed.grid, sender, channel, rx.noise_power)
+            if sender == self.station.leader:
                 rx.beacon = _beacon(rx, channel, arrival, where)
                 if hidden_share:
                     rx.beacon.snr_db = -10 * math.log10(10 ** (-arrival.snr_db / 10) + hidden_share)
@@ -69,7 +71,6 @@ def _arrival(rx: Reception, channel: ChannelEstimate, where: Layout) -> Arrival:
         phase_rad=phase + 2 * math.pi * frequency * (where.samples / 2 - row_time),
         frequency=frequency,
         snr_db=gain_db - 10 * math.log10(rx.noise_power),
-        is_torn=channel.is_torn,
     )
 
 

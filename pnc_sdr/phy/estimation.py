@@ -46,11 +46,10 @@ _DRIFT_SEARCH_RAD_PER_SYMBOL = 0.36
 _DRIFT_STEP_RAD_PER_SYMBOL = 0.015  # about a seventh of the way to the first null, 2π / 63 rows
 # The phase noise of two `pluto` radios over one symbol at 1 MS/s: 2 (1.5°)² / ms · 0.144 ms. Radios
 # with less phase noise get less smoothing than would be best for them.
-_WALK_RAD2_PER_SYMBOL = 2e-4
+WALK_RAD2_PER_SYMBOL = 2e-4
 # Chosen: the smoother remembers 2 rows or more, and at most 50, which is nearly a burst.
 _LEAST_GAIN, _MOST_GAIN = 0.02, 0.5
 _LEAST_SLOPE_SIGMAS = 3.0  # chosen: a static path then gets no slope in 997 bursts of 1000
-_TAIL_ROWS, _TORN_SHARE = 12, 0.5  # chosen: a missing pilot's error is 100 % of its power
 _NOISE_FLOOR = 1e-4  # chosen, 40 dB under the signal: keeps likelihoods finite without noise
 
 
@@ -64,7 +63,7 @@ class ChannelEstimate:
     frequency: float  # the residual carrier offset, in cycles per sample
     training_phase_rad: float  # at the centre of the band, from the training alone
     timing_samples: float  # the delay that puts the paths in the middle of the prefix
-    is_torn: bool = False  # the burst's last pilots are missing, so its phases are invalid
+    response: Samples  # H, as the training had it
 
 
 def noise_power(grid: Samples) -> float:
@@ -108,7 +107,7 @@ def _estimate(
     group_edges: Indices,
     times: Floats,
     data_cells: Indices,
-) -> tuple[Samples, float, float, Samples, Floats, float, float, float, bool]:
+) -> tuple[Samples, float, float, Samples, Floats, float, float, float, Samples]:
     """The fields of a ChannelEstimate."""
     seen, expected = np.zeros(len(known), np.complex64), np.empty(len(known), np.complex64)
     known_power = 0.0
@@ -122,14 +121,13 @@ def _estimate(
         expected[k] = response[k] * known[k]
     phases, drift = _track_phase(grid, expected, pilot_columns, times, noise)
     row_gains = _row_gains(grid, expected, pilot_columns, phases, noise)
-    is_torn = _is_torn(grid, expected, pilot_columns, row_gains, noise)
     first, last = path_span(seen, delay)
     phase = math.atan2(gain.imag, gain.real)
     for row in range(len(phases)):
         phases[row] += phase
     gains = _cell_gains(response, row_gains, data_cells)
     frequency, timing = drift / (2 * math.pi * SYMBOL_SAMPLES), timing_of(first, last, delay)
-    return gains, delay, amplitude, shape, phases, frequency, phase, timing, is_torn
+    return gains, delay, amplitude, shape, phases, frequency, phase, timing, response
 
 
 @cache
@@ -267,7 +265,7 @@ def _track_phase(
             row = first_data + symbol
             matches[row] += grid[row, column] * np.conj(expected[column])
             pilot_energy += power_of(expected[column]) / len(pilot_columns)
-    gain = np.sqrt(2 * _WALK_RAD2_PER_SYMBOL * pilot_energy / noise)
+    gain = np.sqrt(2 * WALK_RAD2_PER_SYMBOL * pilot_energy / noise)
     gain = min(_MOST_GAIN, max(_LEAST_GAIN, gain))
     # The training has phase 0 by definition. The random walk limits its weight for later rows.
     matches[1] = pilot_energy / gain
@@ -309,26 +307,6 @@ def _row_gains(
     for row in range(len(grid)):
         gains[row] *= max(0.1, 1 + slope * (row - 1))
     return gains
-
-
-@kernel
-def _is_torn(
-    grid: Samples, expected: Samples, pilot_columns: Indices, row_gains: Samples, noise: float
-) -> bool:
-    """Whether the last pilots differ from the model by far more than noise or a fade explains.
-
-    That happens when a radio drops samples without reporting it: the start of the burst is then
-    followed by unrelated samples.
-    """
-    first_data, misfit, allowed = len(grid) - len(pilot_columns), 0.0, 0.0
-    for row in range(len(grid) - _TAIL_ROWS, len(grid)):
-        for pilot in range(pilot_columns.shape[1]):
-            column = pilot_columns[row - first_data, pilot]
-            model = expected[column] * row_gains[row]
-            is_own = power_of(expected[column]) > 0  # a branch crashes the LLVM of numba 0.59
-            misfit += is_own * power_of(grid[row, column] - model)
-            allowed += is_own * (_TORN_SHARE * power_of(model) + 3 * noise)
-    return misfit > allowed
 
 
 @kernel
