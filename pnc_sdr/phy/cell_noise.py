@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from pnc_sdr.phy import estimation
 from pnc_sdr.phy.estimation import ChannelEstimate
-from pnc_sdr.phy.kernels import Floats, Samples, gather
+from pnc_sdr.phy.excision import ranked
+from pnc_sdr.phy.kernels import Floats, Samples, gather, kernel, power_of
 from pnc_sdr.phy.waveform import (
     DATA_CELLS_PER_SYMBOL,
     SLOPES,
@@ -21,6 +22,7 @@ from pnc_sdr.phy.waveform import (
     build_grid,
     layout,
     members,
+    training,
 )
 
 # The noise power that each refit assumes, as a share of the signal. Chosen: the first fits then
@@ -35,6 +37,12 @@ _ERASED_NOISE_SHARE = 0.2
 # An aligned BPSK collision has power on half of a subcarrier's 60 cells. It has under this share
 # of the usual power on one subcarrier in 300,000.
 _ERASED_POWER_SHARE = 0.4
+# Over the median misfit of the training. Chosen: noise seldom exceeds the first two, and if it
+# does, that only costs time.
+_TONE_RATIO, _STEADY_TONE_RATIO, _SKIRT_RATIO = 9.0, 20.0, 3.0
+_UNFITTED_SHARE = 0.1  # of a steady tone's power, once the fit has used all its echoes on it
+_HARMLESS_SHARE = 0.02  # of the signal. Chosen: a cell with this much noise still carries 16-QAM
+_MISSED_RATIO = 6.0  # chosen: a misfit this far over a subcarrier's stated noise is not chance
 
 
 class Weighed(NamedTuple):
@@ -72,12 +80,19 @@ def weigh(
             power = np.vdot(grid[0], grid[0]).real / grid.shape[1] / len(members(senders))
             fit_noise += hidden_share * float(power)
         channels = [estimation.estimate(grid, sender, fit_noise) for sender in members(senders)]
-        return Weighed(channels, gather(grid, data_cells), noise, grid)
+        added_noise = _faint_tones(grid, senders, channels)
+        if added_noise is None:
+            return Weighed(channels, gather(grid, data_cells), noise, grid)
 
     signal = float(np.median(np.mean(np.abs(grid) ** 2, axis=0))) + 1e-20
     spreads = np.var(grid[:TRAINING_ROWS], axis=0, ddof=1)
     white = max(float(np.median(spreads)) / _MEDIAN_SPREAD, _LEAST_NOISE_SHARE * signal)
     mended, channels = _fit_around(grid, senders, white, added_noise, signal)
+    # Another tone may have been hidden from the spectrum, or by the first one's harm to the fit.
+    missed = _faint_tones(grid, senders, channels)
+    if missed is not None and np.any(missed > _MISSED_RATIO * (white + added_noise)):
+        added_noise = np.maximum(added_noise, missed)
+        mended, channels = _fit_around(grid, senders, white, added_noise, signal)
 
     splatter = (
         np.zeros(grid.shape) if is_analog else _splatter(grid, channels, added_noise < signal)
@@ -90,6 +105,53 @@ def weigh(
     cells = grid.take(data_cells)
     mended.put(data_cells, np.where(noises - white > _ERASED_NOISE_SHARE * signal, 0, cells))
     return Weighed(channels, cells * scales, noise, mended)
+
+
+def _faint_tones(grid: Samples, senders: int, channels: list[ChannelEstimate]) -> Floats | None:
+    """Return the extra noise on each subcarrier whose training stands out from the fit, or None.
+
+    A burst's spectrum shows a tone only above the data, and a weaker one still flips 16-QAM's bits.
+    The training is known, so there a tone need only stand above the noise.
+    """
+    fitted = channels[0].response * training(members(senders)[0])
+    for sender, channel in zip(members(senders)[1:], channels[1:], strict=True):
+        fitted += channel.response * training(sender)
+    added_noise = _standing_out(grid, fitted)
+    return added_noise if len(added_noise) else None
+
+
+@kernel
+def _standing_out(grid: Samples, fitted: Samples) -> Floats:
+    """Return the training's misfit where it stands out, or an empty array if it does nowhere.
+
+    A tone right on a subcarrier is the same in every row, and the fit takes in most of it. So the
+    mean of the rows, which has less noise, is tested too.
+    """
+    misfits, steady, signal = np.zeros(len(fitted)), np.empty(len(fitted)), 0.0
+    for k in range(len(fitted)):
+        signal += power_of(fitted[k]) / len(fitted)
+        mean = 0j
+        for row in range(TRAINING_ROWS):
+            mean += (grid[row, k] - fitted[k]) / TRAINING_ROWS
+            misfits[k] += power_of(grid[row, k] - fitted[k]) / TRAINING_ROWS
+        steady[k] = power_of(mean)
+    harmless = _HARMLESS_SHARE * signal
+    has_tone = _has_peak(misfits, harmless, _TONE_RATIO)
+    if not (has_tone or _has_peak(steady, _UNFITTED_SHARE * harmless, _STEADY_TONE_RATIO)):
+        return misfits[:0]
+    usual = ranked(misfits, len(misfits) // 2)
+    for k in range(len(misfits)):
+        misfits[k] = misfits[k] - usual if misfits[k] > _SKIRT_RATIO * usual else 0.0
+    return misfits
+
+
+@kernel
+def _has_peak(powers: Floats, least: float, ratio: float) -> bool:
+    """Whether one exceeds `least` by `ratio` times the median."""
+    limit, below = (powers.max() - least) / ratio, 0
+    for power in powers:
+        below += power < limit
+    return 2 * below > len(powers)
 
 
 def _splatter(

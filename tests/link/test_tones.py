@@ -2,6 +2,7 @@
 
 import pytest
 
+from pnc_sdr import load_config, sweep
 from pnc_sdr.modes import SCHEMES
 from tests.support import assert_crossed, file_simulation, random_file, report_of
 
@@ -43,3 +44,11 @@ def test_a_weak_tone_does_not_cripple_the_fastest_coded_mode(tmp_path, level_db)
     faults = [tone(node, ON_SUBCARRIER_HZ, level_db) for node in ("n1", "n2", "n3")]
     report = exchange(tmp_path, faults, modulation="qpsk", fec="3/4")
     assert report["frames_resent"] == 0 and report["relay_fer"] == 0
+
+
+@pytest.mark.parametrize("level_db", [-20, -18])
+def test_faint_tones_near_dc_cost_16qam_no_frame(level_db):
+    faults = [tone("n2", 14e3, level_db), tone("n2", -9e3, level_db), tone("n1", 3e3, level_db)]
+    mode = {"modulation": "16qam", "fec": "3/4", "snr_db": 22, "start_spread_s": 0}
+    (row,) = sweep(load_config(faults=faults), frames=60, runs=1, workers=1, **mode).rows
+    assert row["end_to_end_fer"] == 0

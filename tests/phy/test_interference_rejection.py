@@ -164,3 +164,19 @@ def test_without_a_code_a_run_of_equal_symbols_is_not_erased_as_a_tone():
 def test_a_dc_offset_is_excised_and_so_is_a_tone_beside_it(frequency):
     quiet = noise(np.random.default_rng(0), PIECE_SAMPLES + 2 * MARGIN_SAMPLES, 10)
     assert power(excise(quiet + tone(frequency, 10, len(quiet)))) < 1.1 * power(quiet)
+
+
+@pytest.mark.parametrize("subcarrier", [1.8, -1.15, 2, 30.5])
+@pytest.mark.parametrize("beside_a_strong_one", [False, True])
+def test_a_tone_under_the_data_is_found_in_the_training(subcarrier, beside_a_strong_one):
+    generator = np.random.default_rng(7)
+    grids = [random_grid(generator, sender) for sender in (N1, N3)]
+    samples = sum(map(ofdm.modulate, grids)) + noise(generator, LENGTH, 22)
+    samples += tone(subcarrier / 128, -23) + beside_a_strong_one * tone(-0.2, -5)
+    weighed = receive(samples, BOTH_ENDS)
+    first, second = weighed.channels
+    errors = weighed.cells - first.gains * grids[0].take(DATA) - second.gains * grids[1].take(DATA)
+    is_under_it = SUBCARRIERS[DATA % len(SUBCARRIERS)] == round(subcarrier)
+    # Unweighted, these cells have 30 to 90 times the stated noise. A tone right on a subcarrier
+    # stays partly in the channel's estimate.
+    assert power(errors[is_under_it]) < (8 if subcarrier == 2 else 4) * weighed.noise_power
