@@ -5,12 +5,15 @@ No node goes above nominal power, and the amplitude is set digitally, never by a
 
 import logging
 import math
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
+from pnc_sdr.link.line.control import MOST_BALANCE_DB
 from pnc_sdr.link.messages import Beacon, Reception, Transmission
 from pnc_sdr.link.station import Figures, Stage, Station
-from pnc_sdr.link.tracking import History, Spread
+from pnc_sdr.link.tracking import Averaging, History, Spread
 from pnc_sdr.phy.kernels import Floats, kernel
 from pnc_sdr.phy.waveform import members
 
@@ -27,6 +30,23 @@ _RESERVE_SIGMAS = 4.0  # chosen: an office's 3 dB of spread gets all of that res
 _STILL_SPREAD_DB = 0.3  # the spread that noise alone gives a forecast, at an SNR of 0 dB
 _LEVEL_GAIN = 0.004  # chosen: five seconds, so several fades
 _REPORT_GAIN = 0.05  # chosen: 20 reports average their steps of 1 dB away
+_WORST_MISS_DB = 6.0  # chosen: one deep fade must not outweigh a second of good forecasts
+_MISS_GAIN = 0.02  # chosen: one second
+_MOST_FORECASTS = 64  # twice as many cycles as the longest lead
+# While a chain's balance is at the end of its field, a node backs off further by this much in each
+# burst. It gives that back once the balance is under this share of the field.
+_BEYOND_STEP_DB, _RETURN_SHARE = 0.1, 0.75
+
+
+class _Caution(NamedTuple):
+    good_miss_db: float  # forecasts that miss by this much on average are fully trusted
+    useless_miss_db: float  # and these not at all
+    fade_margin_db: float  # over the comfortable SNR, for fades that cannot be predicted
+
+
+# By the modulation's radix. Measured: in `walking`, inverting the forecast starts to cost BPSK
+# frames at 6 km/h, and 16-QAM frames at 3 km/h.
+_CAUTIONS = {2: _Caution(1.0, 2.5, 10.0), 4: _Caution(0.4, 0.7, 19.0)}
 
 
 class PowerBalance(Stage):
@@ -70,6 +90,8 @@ class PowerBalance(Stage):
             if len(probes[first]) == len(probes[second]) == 2:
                 self._balance_db = aim_db - (probes[first][-1] - probes[second][-1])
         limit_db = self.station.link.power_range_db + _OVERRUN_DB
+        if self.station.is_chain:
+            limit_db = min(limit_db, MOST_BALANCE_DB)
         # On a chain, a node's leader does not reduce its power for that node.
         least_db, most_db = (limit_db * (self.station.leader != end) for end in (first, second))
         rx.balance_db = self._balance_db = min(max(self._balance_db, -least_db), most_db)
@@ -82,6 +104,35 @@ class PowerBalance(Stage):
             self._balance_db = trimmed_db
 
 
+class _ForecastTrust:
+    """How far the forecasts of the path's gain can be trusted, judged by the beacons after them."""
+
+    def __init__(self, cycle_samples: int, caution: _Caution) -> None:
+        self._caution = caution
+        self._longest_gap_samples = 2.5 * cycle_samples  # one beacon may be lost
+        self._forecasts: deque[tuple[float, float]] = deque(maxlen=_MOST_FORECASTS)
+        self._heard_at, self._heard = -math.inf, 0.0
+        self._averaging, self._miss_db = Averaging(_MISS_GAIN), 0.0
+
+    @property
+    def share(self) -> float:
+        good_db, useless_db, _ = self._caution
+        return min(max((useless_db - self._miss_db) / (useless_db - good_db), 0.0), 1.0)
+
+    def note_forecast(self, time: float, amplitude: float) -> None:
+        self._forecasts.append((time, amplitude))
+
+    def hear_beacon(self, time: float, amplitude: float) -> None:
+        gap = time - self._heard_at
+        while self._forecasts and self._forecasts[0][0] <= time:
+            due, forecast = self._forecasts.popleft()
+            if due > self._heard_at and gap < self._longest_gap_samples:
+                actual = amplitude + (self._heard - amplitude) * (time - due) / gap
+                miss_db = min(abs(20 * math.log10(forecast / actual + 1e-15)), _WORST_MISS_DB)
+                self._miss_db += self._averaging.weight() * (miss_db - self._miss_db)
+        self._heard_at, self._heard = time, amplitude
+
+
 class PowerControl(Stage):
     """At an end: keeps its level at the relay steady, by inverting the forecast path gain.
 
@@ -92,28 +143,38 @@ class PowerControl(Stage):
     In a static room the reserve is 0, and both ends arrive at the weaker one's level. The reserve
     grows with the fading, so that both ends have headroom for their fades. Neither end follows the
     other into a fade: an end that cannot reach the aim just sends at full power.
+
+    To invert a wrong forecast only deepens the fades. So as the forecasts miss by more, an end
+    changes over to a flat spectrum and a steady power. It then backs off by b only as far as its
+    mean SNR stays comfortable in a fade.
     """
 
     def __init__(self, station: Station, enabled: bool | None = None) -> None:
         super().__init__(station)
         self.enabled = station.link.power_control if enabled is None else enabled
         self._comfortable_snr_db = station.comfortable_snr_db
+        self._caution = _CAUTIONS[4 if station.link.is_auto else station.frame.modulation.radix]
         self._beacon: Beacon | None = None
         self._level, self._snr_over_level = Spread(_LEVEL_GAIN), Spread(_REPORT_GAIN)
         self._levels_sent_db: History[float] = History()
-        self._backoff_db = 0.0
+        self._trust = _ForecastTrust(station.cycle_samples, self._caution)
+        self._backoff_db = self._beyond_db = 0.0
         self._bursts_at_limit = 0
 
     def process(self, tx: Transmission) -> list[Transmission]:
-        self._beacon = tx.beacon or self._beacon
+        if tx.beacon:
+            self._beacon = tx.beacon
+            self._trust.hear_beacon(float(tx.beacon.times[0]), tx.beacon.amplitude)
         if tx.reported_snr_db is not None and tx.reported_cycle in self._levels_sent_db:
             self._snr_over_level.add(tx.reported_snr_db - self._levels_sent_db[tx.reported_cycle])
         if tx.sending and self.enabled and self.station.scheme.controls_power and self._beacon:
             gains = tx.path_gains
             if gains is None:  # a user's aligner need not forecast
                 gains = self._beacon.amplitude * np.abs(self._beacon.shape)
+            gains = np.asarray(gains, float)
+            self._trust.note_forecast(tx.tx_time + self.station.uplink_samples / 2, _rms(gains))
             # On a chain, each hop would pass its ripple on to the next.
-            weights, level = _equaliser(np.asarray(gains, float), self.station.is_chain)
+            weights, level = _equaliser(gains, 0.0 if self.station.is_chain else self._trust.share)
             level_db = 20 * math.log10(level + 1e-15)
             self._level.add(level_db)
             backoff_db = 0.0 if tx.is_probe else self._backoff(level_db, tx.balance_db)
@@ -130,14 +191,16 @@ class PowerControl(Stage):
         }
 
     def _backoff(self, level_db: float, balance_db: float) -> float:
-        share_db = max(0.0, -balance_db if self.station.is_first else balance_db)
-        range_db = self.station.link.power_range_db
+        share_db, range_db = self._share_db(balance_db), self.station.link.power_range_db
         usual_db = self._level.mean - share_db
         spread_db = max(0.0, self._level.deviation - _STILL_SPREAD_DB)
         reserve_db = min(_RESERVE_SIGMAS * spread_db, _MOST_RESERVE_DB, range_db / 2)
         reserve_db *= not self.station.is_chain  # each hop would pass its fades on to the next
         comfortable_db = self._comfortable_snr_db - self._snr_over_level.mean
         wanted_db = level_db - usual_db - _within(comfortable_db - usual_db, reserve_db)
+        spare_db = self._level.mean - comfortable_db - self._caution.fade_margin_db
+        steady_db = min(share_db, max(spare_db, 0.0))
+        wanted_db = steady_db + self._trust.share * (max(wanted_db, 0.0) - steady_db)
         if min(wanted_db, share_db) > range_db + _OVERRUN_DB / 2:
             self._bursts_at_limit += 1
             if self._bursts_at_limit == _BURSTS_TO_WARN:
@@ -147,8 +210,18 @@ class PowerControl(Stage):
                     self.station.name,
                     range_db,
                 )
-        self._backoff_db = min(max(wanted_db, 0.0), range_db)
+        self._backoff_db = min(wanted_db, range_db)
         return self._backoff_db
+
+    def _share_db(self, balance_db: float) -> float:
+        """The back-off that the balance asks of this node, even past the end of a chain's field."""
+        asked_db = max(0.0, -balance_db if self.station.is_first else balance_db)
+        if self.station.is_chain and asked_db >= MOST_BALANCE_DB:
+            room_db = max(0.0, self.station.link.power_range_db + _OVERRUN_DB - asked_db)
+            self._beyond_db = min(self._beyond_db + _BEYOND_STEP_DB, room_db)
+        elif asked_db < _RETURN_SHARE * MOST_BALANCE_DB:
+            self._beyond_db = max(self._beyond_db - _BEYOND_STEP_DB, 0.0)
+        return asked_db + self._beyond_db
 
 
 def _within(value: float, limit: float) -> float:
@@ -156,11 +229,14 @@ def _within(value: float, limit: float) -> float:
 
 
 @kernel
-def _equaliser(gains: Floats, is_flat: bool) -> tuple[Floats, float]:
-    """Return weights of unit power that flatten the path's gains, and the rms gain with them."""
+def _equaliser(gains: Floats, depth: float) -> tuple[Floats, float]:
+    """Return weights of unit power that flatten the path's gains, and the rms gain with them.
+
+    They remove the share `depth` of the gains' ripple in dB.
+    """
     weights = 1 / np.maximum(gains, _rms(gains) / _MOST_BOOST + 1e-15)
-    if is_flat:
-        weights[:] = 1
+    if depth < 1:
+        weights **= depth
     weights /= _rms(weights)
     return weights, _rms(weights * gains)
 

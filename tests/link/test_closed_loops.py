@@ -94,6 +94,23 @@ def test_power_control_stops_at_its_limit_and_says_so(tmp_path, caplog):
     assert caplog.text.count("n3: power control is at its limit") == 1
 
 
+@pytest.mark.parametrize(("gain_db", "is_in_range"), [(19, True), (23, False)])
+def test_a_chain_balances_over_the_whole_range_and_says_when_it_cannot(
+    caplog, gain_db, is_in_range
+):
+    """The control field's balance ends at 15.75 dB."""
+    channel = {"imbalance_db": 0, "echoes_db": [], "n1": {"path_gain_db": gain_db}}
+    config = load_config(nodes=5, start_spread_s=0, channel=channel)
+    traffic = dict.fromkeys(("n1", "n5"), lambda s: Arq(s, PatternEndpoint(1, 1)))
+    simulation = Simulation(config, traffic)
+    with caplog.at_level(logging.WARNING):
+        simulation.run(3)
+    figures = simulation.chains["n1"].figures()
+    assert figures["power_backoff_db"] == pytest.approx(min(gain_db, 20), abs=0.5)
+    assert (figures["bursts_at_power_limit"] == 0) == is_in_range
+    assert caplog.text.count("n1: power control is at its limit of 20 dB") == (not is_in_range)
+
+
 @pytest.mark.parametrize(
     ("first", "second"),
     [(b"", b""), (b"", b"x" * 9000), (bytes(5000), bytes(5000)), (b"same" * 61, b"same" * 61)],

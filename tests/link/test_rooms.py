@@ -70,3 +70,21 @@ def test_power_control_does_not_follow_an_end_into_a_fade():
     (row,) = sweep(config, frames=70, replace=watching(sent), **QUICK).rows
     assert row["end_to_end_fer"] <= 0.05
     assert min(power for name, *_, power in sent if name == "n3") > 10 ** (-9 / 10)
+
+
+@pytest.mark.parametrize("scheme", ["snc", "traditional"])
+def test_bursts_that_fade_on_the_road_are_used(scheme):
+    (row,) = sweep(room="walking", speed_kmh=50, scheme=scheme, frames=100, **QUICK).rows
+    assert row["end_to_end_fer"] <= 0.05
+
+
+def test_power_control_costs_nothing_where_it_cannot_predict():
+    road = {"room": "walking", "speed_kmh": 35, "frames": 200}
+    on, off = sweep(power_control=[True, False], **road, **QUICK).rows
+    assert on["goodput_bps"] >= 0.96 * off["goodput_bps"]
+
+
+def test_a_much_nearer_end_still_backs_off_on_the_road():
+    config = load_config(room="walking", speed_kmh=30, channel={"n1": {"path_gain_db": 19}})
+    on, off = sweep(config, power_control=[True, False], frames=100, **QUICK).rows
+    assert on["end_to_end_fer"] < off["end_to_end_fer"] / 2
