@@ -19,7 +19,7 @@ class Inbox:
     def __init__(self) -> None:
         self.ended = threading.Event()
         self.overflows = 0
-        self._blocks: queue.SimpleQueue[tuple[int, Samples]] = queue.SimpleQueue()
+        self._blocks: queue.Queue[tuple[int, Samples]] = queue.Queue()
         self._after_gap: tuple[int, Samples] | None = None
         self._reason: Exception | None = None
         self._is_overflowing = False

@@ -33,7 +33,7 @@ class Parent:
     def __init__(self, pipe: Pipe, is_signalled: Callable[[], bool]) -> None:
         self.send = pipe.send
         self._is_signalled, self._is_told_to_stop = is_signalled, False
-        self._commands: queue.SimpleQueue[Command] = queue.SimpleQueue()
+        self._commands: queue.Queue[Command] = queue.Queue()
         threading.Thread(target=self._listen, args=(pipe,), name="parent", daemon=True).start()
 
     def should_stop(self) -> bool:

@@ -44,7 +44,7 @@ def launch(name: str) -> "subprocess.Popen[bytes]":
 
 
 class Child:
-    def __init__(self, name: str, inbox: "queue.SimpleQueue[tuple[Child, Command]]") -> None:
+    def __init__(self, name: str, inbox: "queue.Queue[tuple[Child, Command]]") -> None:
         self.name = name
         self.figures: Figures = {}
         self.commands: deque[Command] = deque()  # those that its work has sent, oldest first
@@ -84,7 +84,7 @@ class Child:
             self.process.wait()
         self._pipe.stop_sending()
 
-    def _listen(self, inbox: "queue.SimpleQueue[tuple[Child, Command]]") -> None:
+    def _listen(self, inbox: "queue.Queue[tuple[Child, Command]]") -> None:
         try:
             for command in self._pipe:
                 inbox.put((self, command))
@@ -109,7 +109,7 @@ class Family:
     def __init__(self) -> None:
         self.children: dict[str, Child] = {}
         self.first_error: PncError | None = None
-        self._inbox: queue.SimpleQueue[tuple[Child, Command]] = queue.SimpleQueue()
+        self._inbox: queue.Queue[tuple[Child, Command]] = queue.Queue()
 
     def __enter__(self) -> "Family":
         return self

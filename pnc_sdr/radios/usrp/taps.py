@@ -83,7 +83,7 @@ class TaggedBursts(ComplexStreams, KeptThreadState, gr.basic_block):
         self, sample_rate_hz: float, inbox: Inbox, admit: Callable[[Burst, int], bool]
     ) -> None:
         gr.basic_block.__init__(self, "TaggedBursts", None, [np.complex64])
-        self._bursts: queue.SimpleQueue[tuple[int, Samples]] = queue.SimpleQueue()
+        self._bursts: queue.Queue[tuple[int, Samples]] = queue.Queue()
         self._sample_rate_hz, self._inbox, self._admit = sample_rate_hz, inbox, admit
         self._unsent: Samples = np.empty(0, np.complex64)
         self._items_admitted = 0
