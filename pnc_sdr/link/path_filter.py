@@ -8,17 +8,19 @@ phase of the radios' TX and RX chains. Then on subcarrier k:
 
 Beacons alone cannot separate G from θ, but beacons and reports together can. The models are:
 
-    θ' = ω + phase noise,    ω' = frequency noise
+    θ' = ω + phase noise,    ω' = drift + frequency noise,    c' = shift
     G''' = -Ω² G' + path noise
 
-The last describes a constant plus two rays at the Doppler shifts ±Ω. It fits Jakes's spectrum best
+c turns steadily if a transmitter is off its receiver's frequency. The strongest ray's Doppler shift
+looks the same from both sides, so it is taken out of G: once into ω, and twice into the shift.
+
+The model of G is a constant plus two rays at the Doppler shifts ±Ω. It fits Jakes's spectrum best
 with Ω at 0.87 of the maximum Doppler shift, and the path noise covers the misfit. G is split into a
 gain g times its main direction across the subcarriers, and a small remainder. θ and g are coupled
 in the measurements, so they share an extended Kalman filter. The remainder has a linear Kalman
 filter, with one covariance for all subcarriers.
 
-All functions here update their arrays in place. path_tracker.py owns the arrays, and estimates the
-models' parameters.
+The kernels update their arrays in place. path_bank.py owns the arrays, and chooses the models.
 """
 
 import cmath
@@ -28,22 +30,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pnc_sdr.phy.kalman import JUMP_SIGMAS, add_path_noise, correct, mix, motion_over, wrapped
+from pnc_sdr.phy.kalman import (
+    JUMP_SIGMAS,
+    add_walk,
+    correct,
+    correct_each,
+    mix,
+    motion_over,
+    wrapped,
+)
 from pnc_sdr.phy.kernels import Floats, kernel
+from pnc_sdr.phy.waveform import SUBCARRIERS
 
 Complexes = NDArray[np.complex128]
 
-# A state holds these three, then the real parts of g, g' and g'', then their imaginary parts.
-PHASE, SPEED, CHAINS, REAL, IMAGINARY, STATES = 0, 1, 2, 3, 6, 9
-# A model holds Ω in rad/s, and the noise densities of θ in rad²/s and of ω in rad²/s³.
-DOPPLER, PHASE_WALK, FREQUENCY_WALK = range(3)
+# A state holds θ, ω, the drift, c and the shift, then the real parts of g, g' and g'', then their
+# imaginary parts.
+PHASE, SPEED, DRIFT, CHAINS, SHIFT, REAL, IMAGINARY, STATES = 0, 1, 2, 3, 4, 5, 8, 11
+# A model holds Ω in rad/s, the noise densities of θ in rad²/s and of ω in rad²/s³, and the misfit:
+# the path noise's density over Ω⁵ and the power.
+DOPPLER, PHASE_WALK, FREQUENCY_WALK, MISFIT = range(4)
 # Indices into `Filters.running`. Powers are means over the subcarriers. STEPS counts the beacons
 # in a row whose phase was far from the prediction.
-TIME_S, POWER, REMAINDER_POWER, BEACONS, STEPS = range(5)
+TIME_S, BEACON_S, POWER, REMAINDER_POWER, BEACONS, STEPS, _RUNNING = range(7)
 
-# The path noise's density is this times Ω⁵ times the power. The misfit to Jakes's spectrum would
-# give 0.2. Less predicts better, since a path has no power above its maximum Doppler shift.
-_PATH_NOISE = 0.05
 _TRAINING_CELLS = 264  # three rows of 88
 _PILOTS_PER_PHASE = 24  # about what the estimator's smoother spans at 20 dB
 _REMAINDER_UNKNOWNS = 6  # the estimator fits 0 to 25 of them, depending on the echoes
@@ -55,45 +65,67 @@ _POWER_GAIN = 0.01  # chosen: two seconds, so several fades
 
 
 class Filters(NamedTuple):
-    """One filter for each of several models. The first is in use, and the others are candidates."""
+    """One filter for each of several models. They share `direction` and `running`."""
 
     models: Floats  # [filter, parameter]
     states: Floats  # [filter, state]
     covariances: Floats
     scores: Floats  # log-likelihoods
+    remainders: Complexes  # [filter, derivative, subcarrier], at the latest beacon
+    remainder_covariances: Floats
     direction: Complexes  # of unit power
-    remainder: Complexes  # [derivative, subcarrier]
-    remainder_covariance: Floats
     running: Floats
 
 
+def new_filters(models: Floats) -> Filters:
+    count = len(models)
+    return Filters(
+        models,
+        states=np.zeros((count, STATES)),
+        covariances=np.zeros((count, STATES, STATES)),
+        scores=np.zeros(count),
+        remainders=np.zeros((count, 3, len(SUBCARRIERS)), complex),
+        remainder_covariances=np.zeros((count, 3, 3)),
+        direction=np.zeros(len(SUBCARRIERS), complex),
+        running=np.zeros(_RUNNING),
+    )
+
+
+def copy_filter(source: Filters, i: int, target: Filters) -> None:
+    """Make each filter of `target` a copy of the source's filter i."""
+    *own, direction, running = source
+    for copy, original in zip(target, (*(a[i] for a in own), direction, running), strict=True):
+        copy[:] = original
+
+
 @kernel
-def start(
-    f: Filters, time_s: float, response: Complexes, speed: float, speed_spread: float
-) -> None:
-    """Reset all but the models, from a beacon's `response`. θ is 0 at that time, by definition."""
+def start(f: Filters, time_s: float, response: Complexes, spreads: Floats) -> None:
+    """Reset all but the models, from a beacon. The states before g are 0, with these `spreads`."""
     power = _inner(response, response).real
     f.running[:] = 0
-    f.running[TIME_S], f.running[POWER] = time_s, power
+    f.running[TIME_S], f.running[BEACON_S], f.running[POWER] = time_s, time_s, power
     f.direction[:] = response / math.sqrt(power)
-    f.remainder[:] = 0
-    f.remainder_covariance[:] = 0
-    f.remainder_covariance[0, 0] = power
+    f.remainders[:] = 0
+    f.remainder_covariances[:] = 0
     f.states[:] = 0
     f.covariances[:] = 0
     for i in range(len(f.models)):
-        f.states[i, SPEED], f.states[i, REAL] = speed, math.sqrt(power)
-        f.covariances[i, SPEED, SPEED], f.covariances[i, CHAINS, CHAINS] = speed_spread**2, 10.0
+        for n in range(REAL):
+            f.covariances[i, n, n] = spreads[n] ** 2
+        f.states[i, REAL] = math.sqrt(power)
         f.covariances[i, REAL, REAL] = f.covariances[i, IMAGINARY, IMAGINARY] = power
-        loosen(f.covariances[i], f.models[i, DOPPLER], power)
+        f.remainder_covariances[i, 0, 0] = power
+        loosen(f, i)
 
 
 @kernel
-def loosen(covariance: Floats, doppler: float, power: float) -> None:
-    """Widen the covariance for a Doppler of Ω: each part of g' gains a variance of Ω² power / 4."""
-    for part in (REAL, IMAGINARY):
-        covariance[part + 1, part + 1] += power * doppler**2 / 4
-        covariance[part + 2, part + 2] += power * doppler**4 / 4
+def loosen(f: Filters, i: int) -> None:
+    """Widen filter i's covariances for its Ω: G' gains a variance of Ω² power / 2."""
+    for derivative in (1, 2):
+        spread = f.models[i, DOPPLER] ** (2 * derivative) / 2
+        for n in (REAL + derivative, IMAGINARY + derivative):
+            f.covariances[i, n, n] += f.running[POWER] * spread / 2
+        f.remainder_covariances[i, derivative, derivative] += f.running[POWER] * spread
 
 
 @kernel
@@ -119,6 +151,7 @@ def hear_beacon(
     f.running[BEACONS] += 1
     f.running[POWER] += max(_POWER_GAIN, 1 / f.running[BEACONS]) * (power - f.running[POWER])
     _advance(f, times_s[0])
+    _advance_remainders(f)
     _turn_direction(f, response)
     seen = _inner(f.direction, response)
     variance = noise / (2 * _TRAINING_CELLS) + _TRAINING_FLOOR * power
@@ -130,9 +163,17 @@ def hear_beacon(
             f.states[i, SPEED] = speed
             f.covariances[i, SPEED, SPEED] += allowed**2 / 16
             f.covariances[i, PHASE, PHASE] += math.pi**2
+    rest = response - seen * f.direction
+    weight = max(_DIRECTION_GAIN, 1 / f.running[BEACONS])
+    f.running[REMAINDER_POWER] += weight * (_inner(rest, rest).real - f.running[REMAINDER_POWER])
+    rest_noise = noise * _REMAINDER_UNKNOWNS / _TRAINING_CELLS
+    rest_noise += _TRAINING_FLOOR * f.running[REMAINDER_POWER]
     for i in range(len(f.models)):
         f.scores[i] += _measure_gain(f.states[i], f.covariances[i], seen, variance)
-    _measure_remainder(f, response, seen, noise * _REMAINDER_UNKNOWNS / _TRAINING_CELLS)
+        turned = rest * cmath.exp(-1j * f.states[i, PHASE])
+        # Even in a still room, the mean keeps moving: the sample clocks drift.
+        f.remainder_covariances[i, 0, 0] += _DIRECTION_GAIN**2 * rest_noise
+        f.scores[i] += correct_each(f.remainders[i], f.remainder_covariances[i], turned, rest_noise)
     for n in range(1, len(times_s)):
         _advance(f, times_s[n])
         for i in range(len(f.models)):
@@ -151,9 +192,8 @@ def hear_report(
     """
     _advance(f, time_s)
     share = np.mean(f.direction * precoder)
-    rest = np.mean(f.remainder[0] * precoder)
     for i in range(len(f.models)):
-        path = _gain(f.states[i], 0) * share + rest
+        path = _gain(f.states[i], 0) * share + np.mean(_remainder(f, i, time_s) * precoder)
         variance = f.running[POWER] / (2 * _PILOTS_PER_PHASE * snr * abs(path) ** 2 + 1e-30)
         variance += f.models[0, PHASE_WALK] * lag_s
         f.scores[i] += _measure_angle(
@@ -167,8 +207,9 @@ def predict(f: Filters, time_s: float) -> tuple[Complexes, complex, float]:
     state, step_s = f.states[0], time_s - f.running[TIME_S]
     motion = motion_over(f.models[0, DOPPLER], step_s)[0]
     g = motion[0] * _gain(state, 0) + motion[1] * _gain(state, 1) + motion[2] * _gain(state, 2)
-    rest = motion[0] * f.remainder[0] + motion[1] * f.remainder[1] + motion[2] * f.remainder[2]
-    return g * f.direction + rest, g, state[PHASE] + state[SPEED] * step_s - state[CHAINS]
+    speed = state[SPEED] - state[SHIFT] + state[DRIFT] * step_s / 2
+    path = g * f.direction + _remainder(f, 0, time_s)
+    return path, g, state[PHASE] - state[CHAINS] + speed * step_s
 
 
 @kernel
@@ -182,12 +223,19 @@ def forecast(
     late, gain_2, phase_2 = predict(f, time_s + reach_s)
     path_speed = cmath.phase(_inner(early, late)) / (2 * reach_s)
     path_phase, phase = cmath.phase(gain_1 + gain_2), (phase_1 + phase_2) / 2
-    return (early + late) / 2, path_phase, phase, path_speed, f.states[0, SPEED]
+    return (early + late) / 2, path_phase, phase, path_speed, (phase_2 - phase_1) / (2 * reach_s)
 
 
 @kernel
 def _gain(state: Floats, derivative: int) -> complex:
     return complex(state[REAL + derivative], state[IMAGINARY + derivative])
+
+
+@kernel
+def _remainder(f: Filters, i: int, time_s: float) -> Complexes:
+    motion = motion_over(f.models[i, DOPPLER], time_s - f.running[BEACON_S])[0]
+    rest = f.remainders[i]
+    return motion[0] * rest[0] + motion[1] * rest[1] + motion[2] * rest[2]
 
 
 @kernel
@@ -200,7 +248,9 @@ def _inner(first: Complexes, second: Complexes) -> complex:
 
 @kernel
 def _move(state: Floats, motion: Floats, step_s: float) -> None:
-    state[PHASE] += step_s * state[SPEED]
+    state[PHASE] += step_s * (state[SPEED] + step_s * state[DRIFT] / 2)
+    state[SPEED] += step_s * state[DRIFT]
+    state[CHAINS] += step_s * state[SHIFT]
     mix(state, REAL, motion)
     mix(state, IMAGINARY, motion)
 
@@ -217,22 +267,27 @@ def _advance(f: Filters, time_s: float) -> None:
             _move(covariance[n], motion, step_s)
         for n in range(STATES):
             _move(covariance[:, n], motion, step_s)
-        walk = f.models[i, FREQUENCY_WALK] * step_s
-        covariance[PHASE, PHASE] += step_s * (f.models[i, PHASE_WALK] + walk * step_s / 3)
-        covariance[PHASE, SPEED] += walk * step_s / 2
-        covariance[SPEED, PHASE] += walk * step_s / 2
-        covariance[SPEED, SPEED] += walk
-        density = _PATH_NOISE * doppler**5
-        add_path_noise(covariance, REAL, density * f.running[POWER] / 2, step_s)
-        add_path_noise(covariance, IMAGINARY, density * f.running[POWER] / 2, step_s)
-        if i == 0:
-            for k in range(len(f.direction)):
-                mix(f.remainder[:, k], 0, motion)
-            for n in range(3):
-                mix(f.remainder_covariance[n], 0, motion)
-            for n in range(3):
-                mix(f.remainder_covariance[:, n], 0, motion)
-            add_path_noise(f.remainder_covariance, 0, density * f.running[REMAINDER_POWER], step_s)
+        covariance[PHASE, PHASE] += step_s * f.models[i, PHASE_WALK]
+        add_walk(covariance, PHASE, 2, f.models[i, FREQUENCY_WALK], step_s)
+        density = f.models[i, MISFIT] * doppler**5 * f.running[POWER] / 2
+        add_walk(covariance, REAL, 3, density, step_s)
+        add_walk(covariance, IMAGINARY, 3, density, step_s)
+
+
+@kernel
+def _advance_remainders(f: Filters) -> None:
+    step_s, f.running[BEACON_S] = f.running[TIME_S] - f.running[BEACON_S], f.running[TIME_S]
+    for i in range(len(f.models)):
+        doppler, covariance = f.models[i, DOPPLER], f.remainder_covariances[i]
+        motion = motion_over(doppler, step_s)
+        for k in range(len(f.direction)):
+            mix(f.remainders[i, :, k], 0, motion)
+        for n in range(3):
+            mix(covariance[n], 0, motion)
+        for n in range(3):
+            mix(covariance[:, n], 0, motion)
+        density = f.models[i, MISFIT] * doppler**5 * f.running[REMAINDER_POWER]
+        add_walk(covariance, 0, 3, density, step_s)
 
 
 @kernel
@@ -242,37 +297,15 @@ def _turn_direction(f: Filters, response: Complexes) -> None:
     turned = f.direction + weight / f.running[POWER] * response * _inner(response, f.direction)
     turned /= math.sqrt(_inner(turned, turned).real)
     kept = _inner(turned, f.direction)
-    for derivative in range(3):
-        rest = f.remainder[derivative]
-        gained = _inner(turned, rest)
-        before = _gain(f.states[0], derivative)
-        for k in range(len(rest)):
-            rest[k] += before * f.direction[k] - (kept * before + gained) * turned[k]
-        for state in f.states:
-            after = kept * _gain(state, derivative) + gained
+    for i in range(len(f.models)):
+        for derivative in range(3):
+            state, rest = f.states[i], f.remainders[i, derivative]
+            before = _gain(state, derivative)
+            after = kept * before + _inner(turned, rest)
+            for k in range(len(rest)):
+                rest[k] += before * f.direction[k] - after * turned[k]
             state[REAL + derivative], state[IMAGINARY + derivative] = after.real, after.imag
     f.direction[:] = turned
-
-
-@kernel
-def _measure_remainder(f: Filters, response: Complexes, seen: complex, noise: float) -> None:
-    rest = (response - seen * f.direction) * cmath.exp(-1j * f.states[0, PHASE])
-    weight = max(_DIRECTION_GAIN, 1 / f.running[BEACONS])
-    f.running[REMAINDER_POWER] += weight * (_inner(rest, rest).real - f.running[REMAINDER_POWER])
-    remainder, covariance = f.remainder, f.remainder_covariance
-    error = rest - remainder[0]
-    noise += _TRAINING_FLOOR * f.running[REMAINDER_POWER]
-    # Even in a still room, the mean keeps moving: the sample clocks drift.
-    covariance[0, 0] += _DIRECTION_GAIN**2 * noise
-    surprise = _inner(error, error).real
-    if surprise > JUMP_SIGMAS**2 * (covariance[0, 0] + noise):
-        covariance[0, 0] += surprise
-    cross, total = covariance[0].copy(), covariance[0, 0] + noise
-    for row in range(3):
-        for k in range(len(error)):
-            remainder[row, k] += cross[row] / total * error[k]
-        for column in range(3):
-            covariance[row, column] -= cross[row] / total * cross[column]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Feeds beacons and reports to the path filter in order of air time, and estimates its model."""
+"""Feeds beacons and reports to the path filter in order of air time, and forecasts from it."""
 
 import cmath
 import math
@@ -10,69 +10,27 @@ import numpy as np
 from pnc_sdr.link import path_filter
 from pnc_sdr.link.control import MAX_AGE
 from pnc_sdr.link.messages import Beacon
-from pnc_sdr.link.path_filter import (
-    CHAINS,
-    DOPPLER,
-    POWER,
-    SPEED,
-    STATES,
-    TIME_S,
-    Complexes,
-    Filters,
-)
+from pnc_sdr.link.path_bank import FIRST_MODEL, PathBank
+from pnc_sdr.link.path_filter import CHAINS, DRIFT, SHIFT, SPEED, TIME_S, Complexes
+from pnc_sdr.link.path_fit import Heard, Report
 from pnc_sdr.link.tracking import Averaging
-from pnc_sdr.phy.kernels import Floats, Samples, kernel
+from pnc_sdr.phy.kernels import Samples, kernel
 from pnc_sdr.phy.ofdm import delay_ramp
-from pnc_sdr.phy.waveform import SUBCARRIERS
 
-# The initial model is an almost static room, and radios between the two profiles: a pair of `usrp`s
-# has a phase walk of 0.30 rad²/s and a frequency walk of 7 rad²/s³, and a pair of `pluto`s 1.37 and
-# 316.
-_FIRST_MODEL = (2 * math.pi * 0.05, 0.7, 50.0)
 # For a node whose leader follows another. A fast frequency loop would overshoot more at every hop.
-_FIRST_LAGGED_MODEL = (2 * math.pi * 0.05, 2.8, 8.0)
-_LEAST_MODEL = (2 * math.pi * 0.02, 0.02, 2.0)
-_MOST_MODEL = (2 * math.pi * 12, 400.0, 1e6)  # beacons come at 50 Hz, too seldom for faster fading
-# The model in use, then one step up and down in each parameter, and a large step in Doppler for a
-# static room that starts to move. Chosen: with steps this large, the nearest model predicts within
-# a few percent of the best.
-_TRIALS = np.array(
-    [
-        (1, 1, 1),
-        (1.4, 1, 1),
-        (1 / 1.4, 1, 1),
-        (1, 2, 1),
-        (1, 0.5, 1),
-        (1, 1, 4),
-        (1, 1, 0.25),
-        (3, 1, 1),
-    ]
-)
-_LEAST_LEAP = 2 * math.pi * 0.7
-# In nats, as in a CUSUM test. A candidate wins once it is 20 times likelier than the model in use,
-# and its score is clamped so that it never falls far behind.
-_WINNING_LEAD, _WORST_LAG = 3.0, 3.0
+_FIRST_LAGGED_MODEL = (2 * math.pi * 0.05, 2.8, 8.0, 0.05)
 # Chosen, for 1 MS/s: a beacon measures frequency to a few hertz, so a larger change is a real step.
 _JUMP_HZ = 20.0
 # After a step this many times as large, the filter starts again. The uplinks already under way are
 # then so far off frequency that the relay cannot measure their phase.
 _JUMPS_TO_RESTART = 5
 _LONGEST_GAP_S = 0.25  # chosen: by then a `pluto`'s phase is unpredictable
-_CHAINS_STEP_RAD = 0.002  # between reports. Chosen: 6° in a minute, for radios that warm up
 # Chosen: the amplitude's slope is taken over 0.1 s and averaged over 1 s, and the margin allows for
 # a line of sight of 9 dB.
 _SWAY_BEACONS, _SWAY_GAIN, _SWAY_MARGIN = 6, 0.02, 3.0
 _LAGS = 5.0  # measured: lagged reports have correlated errors, and so carry less information
 _MOST_WAITING = MAX_AGE + 8
 _SHORT_QUEUE = 4  # chosen: with the default leads at 1 MS/s, a forecast has the latest report
-
-
-class _Heard(NamedTuple):
-    times_s: Floats
-    turns_rad: Floats
-    response: Complexes
-    noise: float
-    speed: float  # rad/s
 
 
 class Forecast(NamedTuple):
@@ -114,9 +72,6 @@ class PathTracker:
 
     A report describes an uplink that is older than the latest beacons. So those beacons are queued
     until the report arrives, and a forecast runs them through a copy of the filter.
-
-    The model is chosen by likelihood. Filters with more and less Doppler and oscillator noise run
-    beside the one in use, and one that does clearly better takes over.
     """
 
     def __init__(
@@ -124,19 +79,17 @@ class PathTracker:
     ) -> None:
         """`lag_s` is the delay with which the leader passes on its own leader's phase, if any."""
         self._lag_s, self._sway = lag_s, _Sway()
-        self._chains_step_rad2 = (_CHAINS_STEP_RAD * chains_agility) ** 2
         self._sample_rate_hz = sample_rate_hz
         # A shorter burst, at a higher sample rate, measures frequency less well.
         self._jump = 2 * math.pi * _JUMP_HZ * max(1, sample_rate_hz / 1e6)
-        self._settled = _new_filters(len(_TRIALS))
-        self._settled.models[:] = _trials_around(
-            np.array(_FIRST_LAGGED_MODEL if lag_s else _FIRST_MODEL)
-        )
-        self._latest = _new_filters(1)
+        first_model = _FIRST_LAGGED_MODEL if lag_s else FIRST_MODEL
+        self._bank = PathBank(first_model, self._jump, chains_agility, _LAGS * lag_s)
+        self._settled = self._bank.filters
+        self._latest = path_filter.new_filters(np.array([first_model]))
         self._is_latest_stale = False
         self._forecasts_since_copy = 0
-        self._waiting: deque[_Heard] = deque()
-        self._unseen: deque[_Heard] = deque(maxlen=_MOST_WAITING)  # by `_latest`
+        self._waiting: deque[Heard] = deque()
+        self._unseen: deque[Heard] = deque(maxlen=_MOST_WAITING)  # by `_latest`
         self._origin = self._heard_at = self._forecast_for = self._mistuned_until = -math.inf
         self._heard_speed = 0.0
 
@@ -146,11 +99,15 @@ class PathTracker:
 
     def figures(self) -> dict[str, float]:
         """Return the estimated model. The random walks are those of both oscillators together."""
-        doppler, phase_walk, frequency_walk = self._settled.models[0].tolist()
+        doppler, phase_walk, frequency_walk, _ = self._settled.models[0].tolist()
+        state_hz = (self._settled.states[0] / (2 * math.pi)).tolist()
         return {
             "doppler_hz": doppler / (2 * math.pi),
             "phase_walk_deg_per_sqrt_ms": math.degrees(math.sqrt(phase_walk / 1000)),
             "frequency_walk_hz_per_sqrt_s": math.sqrt(frequency_walk) / (2 * math.pi),
+            "drift_hz_per_s": state_hz[DRIFT],
+            "shift_hz": state_hz[SHIFT],
+            "relocks": self._bank.relocks,
         }
 
     @property
@@ -177,7 +134,7 @@ class PathTracker:
         self._heard_at, self._heard_speed = time, speed
         if is_new:
             self._origin = time
-        heard = _Heard(
+        heard = Heard(
             self._seconds(beacon.times),
             beacon.phases_rad - phase,
             _response(
@@ -188,12 +145,13 @@ class PathTracker:
         )
         if is_new:
             self._waiting.clear()
-            path_filter.start(self._settled, 0.0, heard.response, heard.speed, self._jump / 4)
+            self._bank.start(heard)
             self._forecasts_since_copy = _MOST_WAITING
         self._waiting.append(heard)
         self._unseen.append(heard)
         if self._lag_s:
             self._sway.note(time / self._sample_rate_hz, beacon.amplitude)
+            self._bank.most_doppler = self._sway.most_doppler
         self._is_latest_stale = True
 
     def hear_report(
@@ -203,19 +161,14 @@ class PathTracker:
         self.settle(time)
         time_s = self._seconds(time)
         if time_s >= self._settled.running[TIME_S] and time > self._mistuned_until:
-            self._settled.covariances[:, CHAINS, CHAINS] += self._chains_step_rad2
-            snr = 10 ** (snr_db / 10)
-            path_filter.hear_report(
-                self._settled, time_s, precoder, angle_rad, snr, _LAGS * self._lag_s
-            )
+            self._bank.hear(Report(time_s, precoder, angle_rad, 10 ** (snr_db / 10)))
             self._is_latest_stale = True
 
     def settle(self, time: float) -> None:
         """Apply the queued beacons before `time`. No report on an earlier uplink is pending."""
         waiting, time_s = self._waiting, self._seconds(time)
         while waiting and (waiting[0].times_s[0] < time_s or len(waiting) > _MOST_WAITING):
-            path_filter.hear_beacon(self._settled, *waiting.popleft(), self._jump)
-            self._choose_model()
+            self._bank.hear(waiting.popleft())
             self._is_latest_stale = True
 
     def forecast(self, time: float, span: float) -> Forecast:
@@ -226,8 +179,7 @@ class PathTracker:
         is_due = self._forecasts_since_copy * 2 >= len(self._waiting) - _SHORT_QUEUE
         if self._is_latest_stale and is_due:
             self._is_latest_stale, self._forecasts_since_copy = False, 0
-            for copy, original in zip(latest, self._settled, strict=True):
-                copy[:] = original[: len(copy)]
+            path_filter.copy_filter(self._settled, 0, latest)
             self._unseen = deque(self._waiting, _MOST_WAITING)
         while self._unseen:
             path_filter.hear_beacon(latest, *self._unseen.popleft(), self._jump)
@@ -237,36 +189,7 @@ class PathTracker:
     def _seconds(self, time: Any) -> Any:
         return (time - self._origin) / self._sample_rate_hz
 
-    def _choose_model(self) -> None:
-        f = self._settled
-        np.maximum(f.scores - f.scores[0], -_WORST_LAG, out=f.scores)
-        if self._lag_s:
-            f.scores[f.models[:, DOPPLER] > max(self._sway.most_doppler, f.models[0, DOPPLER])] = 0
-        if f.scores[best := f.scores.argmax()] > _WINNING_LEAD:
-            f.models[:] = _trials_around(f.models[best])
-            f.states[:], f.covariances[:], f.scores[:] = f.states[best], f.covariances[best], 0
-            path_filter.loosen(f.covariances[-1], f.models[-1, DOPPLER], f.running[POWER])
-
 
 @kernel
 def _response(shape: Samples, gain: complex, delay_samples: float) -> Complexes:
     return shape * delay_ramp(delay_samples) * gain
-
-
-def _trials_around(model: Floats) -> Floats:
-    trials = model * _TRIALS
-    trials[-1, DOPPLER] = max(trials[-1, DOPPLER], _LEAST_LEAP)
-    return trials.clip(_LEAST_MODEL, _MOST_MODEL)
-
-
-def _new_filters(count: int) -> Filters:
-    return Filters(
-        models=np.zeros((count, 3)),
-        states=np.zeros((count, STATES)),
-        covariances=np.zeros((count, STATES, STATES)),
-        scores=np.zeros(count),
-        direction=np.zeros(len(SUBCARRIERS), complex),
-        remainder=np.zeros((3, len(SUBCARRIERS)), complex),
-        remainder_covariance=np.zeros((3, 3)),
-        running=np.zeros(5),
-    )

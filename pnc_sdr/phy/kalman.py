@@ -33,13 +33,13 @@ def mix(values: NDArray, first: int, motion: Floats) -> None:
 
 
 @kernel
-def add_path_noise(covariance: Floats, first: int, density: float, step_s: float) -> None:
-    """Add the covariance of white noise on the third derivative, integrated over `step_s`."""
-    spread = (step_s**2 / 2, step_s, 1.0)
-    for row in range(3):
-        for column in range(3):
-            moved = spread[row] * spread[column] * step_s / (5 - row - column)
-            covariance[first + row, first + column] += density * moved
+def add_walk(covariance: Floats, first: int, order: int, density: float, step_s: float) -> None:
+    """Add the covariance of white noise on the `order`-th derivative, integrated over `step_s`."""
+    spread = (1.0, step_s, step_s**2 / 2)
+    for row in range(order):
+        for column in range(order):
+            moved = spread[row] * spread[column] * step_s / (1 + row + column)
+            covariance[first + order - 1 - row, first + order - 1 - column] += density * moved
 
 
 @kernel
@@ -66,6 +66,27 @@ def correct(
         for column in range(len(state)):
             added = step * stepping[row] * stepping[column]
             covariance[row, column] += added - cross[row] * cross[column] / total
+    return score
+
+
+@kernel
+def correct_each(states: NDArray, covariance: Floats, seen: NDArray, noise: float) -> float:
+    """Update complex states [derivative, k] that share a covariance, with a value for each k.
+
+    The values are far from independent, so the log-likelihood is that of one. An outlier is a step.
+    """
+    error = seen - states[0]
+    surprise = np.mean(error.real**2 + error.imag**2)
+    total = covariance[0, 0] + noise
+    score = -math.log(total) - min(surprise / total, _WORST_SURPRISE)
+    if surprise > JUMP_SIGMAS**2 * total:
+        covariance[0, 0] += surprise
+    cross, total = covariance[0].copy(), covariance[0, 0] + noise
+    for row in range(len(states)):
+        for k in range(len(error)):
+            states[row, k] += cross[row] / total * error[k]
+        for column in range(len(states)):
+            covariance[row, column] -= cross[row] / total * cross[column]
     return score
 
 

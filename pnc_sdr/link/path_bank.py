@@ -1,0 +1,154 @@
+"""Chooses the path filter's model by likelihood, and replaces a filter that has locked wrongly.
+
+Two kinds of filter run beside the one in use. *Neighbours* share its state, and differ by a step
+in one parameter. *Challengers* start afresh, from frequencies fitted to the recent beacons and
+reports. Whichever then predicts the next ones clearly better takes over.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from pnc_sdr.link import path_filter, path_fit
+from pnc_sdr.link.path_filter import CHAINS, DOPPLER, DRIFT, SHIFT, SPEED, Filters
+from pnc_sdr.link.path_fit import Heard, Report
+from pnc_sdr.phy.kernels import Floats
+
+_HZ = 2 * math.pi
+# The initial model is an almost static room, and radios between the two profiles: a pair of `usrp`s
+# has a phase walk of 0.30 rad²/s and a frequency walk of 7 rad²/s³, and a pair of `pluto`s 1.37 and
+# 316. Jakes's spectrum has a misfit of 0.2. Less predicts better, since a path has no power above
+# its maximum Doppler shift.
+FIRST_MODEL = (0.05 * _HZ, 0.7, 50.0, 0.05)
+_LEAST_MODEL = (0.02 * _HZ, 0.02, 2.0, 1e-5)
+_MOST_MODEL = (12 * _HZ, 400.0, 1e6, 0.05)  # beacons come at 50 Hz, too seldom for faster fading
+# The model in use, then one step up and down in each parameter, and a large step in Doppler for a
+# static room that starts to move. Chosen: with steps this large, the nearest model predicts within
+# a few percent of the best.
+_STEPS = np.diag(np.log((1.4, 2, 4, 5)))
+_NEIGHBOURS = np.vstack(((1, 1, 1, 1), np.exp(_STEPS), np.exp(-_STEPS), (3, 1, 1, 1)))
+_LEAST_LEAP = 0.7 * _HZ
+# In nats, as in a CUSUM test. A neighbour wins once it is 20 times likelier than the model in use,
+# and its score is clamped so that it never falls far behind.
+_WINNING_LEAD, _WORST_LAG = 3.0, 3.0
+
+# A challenger must lead by this much, and gain this much in each round to stay. Measured: with half
+# the lead, some win on a Rayleigh path, which is a few steady rays only for a moment.
+_CHALLENGERS_LEAD, _LEAD_TO_STAY = 20.0, 5.0
+# Rounds follow each other while the filter in use changes its model, or gets a report whose
+# log-likelihood is this low: about 3 sigmas off. Otherwise they rest, to save time.
+_ROUND_S, _REST_S, _SURPRISE = 0.15, 2.0, -2.0
+_FEWEST_EVENTS, _MOST_EVENTS = 20, 32  # 0.3 s. Measured: more is slower to undo a wrong lock
+_FIT_SPREADS = np.array((0, _HZ, 5 * _HZ, math.pi, _HZ))  # of θ, ω, the drift, c and the shift
+_TWO_RAY_MISFIT, _FEW_RAY_MISFIT = 1e-3, 0.02  # chosen; the neighbours refine them
+
+_CHAINS_STEP_RAD = 0.002  # between reports. Chosen: 6° in a minute, for radios that warm up
+# Neither lasts for ever. Chosen: by these shares of themselves, between reports.
+_DRIFT_STEP, _SHIFT_STEP = 0.02, 0.01
+
+
+class PathBank:
+    """Takes beacons and reports in order of air time. The first of `filters` is the one in use."""
+
+    def __init__(
+        self, first_model: tuple[float, ...], jump: float, chains_agility: float, lag_s: float
+    ) -> None:
+        """`jump` and `lag_s` are those of path_filter's `hear_beacon` and `hear_report`."""
+        self._first_model, self._jump, self._lag_s = first_model, jump, lag_s
+        self._chains_step_rad2 = (_CHAINS_STEP_RAD * chains_agility) ** 2
+        self.filters = path_filter.new_filters(_neighbours_of(np.array(first_model)))
+        self.most_doppler = math.inf
+        self.relocks = 0
+        self._recent: deque[Heard | Report] = deque(maxlen=_MOST_EVENTS)
+        self._challengers: Filters | None = None
+        self._round_began_s, self._is_in_doubt = 0.0, True
+
+    def start(self, heard: Heard) -> None:
+        """Forget all but the model, and take the path for still, with no shift and no drift."""
+        spreads = np.array((0, self._jump / 4, 0, math.pi, 0))
+        path_filter.start(self.filters, heard.times_s[0], heard.response, spreads)
+        self.filters.states[:, SPEED] = heard.speed
+        self._recent.clear()
+        self._challengers, self._round_began_s, self._is_in_doubt = None, heard.times_s[0], True
+
+    def hear(self, event: Heard | Report) -> None:
+        score = self._apply(self.filters, event)
+        self._recent.append(event)
+        if rivals := self._challengers:
+            self._apply(rivals, event)
+            rivals.scores[:] -= score
+            if rivals.scores.max() > _CHALLENGERS_LEAD:
+                self._adopt_best_of(rivals)
+                self._challengers, self.relocks = None, self.relocks + 1
+        if isinstance(event, Heard):
+            self._choose_model()
+            return
+        self._is_in_doubt |= score < _SURPRISE
+        if event.time_s > self._round_began_s + _ROUND_S and len(self._recent) >= _FEWEST_EVENTS:
+            self._next_round(event.time_s)
+
+    def _apply(self, f: Filters, event: Heard | Report) -> float:
+        """Update the filters, and return the event's log-likelihood under the first."""
+        before = f.scores[0]
+        if isinstance(event, Heard):
+            path_filter.hear_beacon(f, *event, self._jump)
+        else:
+            f.covariances[:, CHAINS, CHAINS] += self._chains_step_rad2
+            f.covariances[:, DRIFT, DRIFT] += (_DRIFT_STEP * f.states[:, DRIFT]) ** 2
+            f.covariances[:, SHIFT, SHIFT] += (_SHIFT_STEP * f.states[:, SHIFT]) ** 2
+            path_filter.hear_report(f, *event, self._lag_s)
+        return float(f.scores[0] - before)
+
+    def _choose_model(self) -> None:
+        f = self.filters
+        np.maximum(f.scores - f.scores[0], -_WORST_LAG, out=f.scores)
+        if self._lag_s:
+            f.scores[f.models[:, DOPPLER] > max(self.most_doppler, f.models[0, DOPPLER])] = 0
+        if f.scores.max() > _WINNING_LEAD:
+            self._adopt_best_of(f)
+
+    def _adopt_best_of(self, rivals: Filters) -> None:
+        f, best = self.filters, rivals.scores.argmax()
+        path_filter.copy_filter(rivals, best, f)
+        f.models[:], f.scores[:] = _neighbours_of(f.models[0]), 0
+        path_filter.loosen(f, len(f.models) - 1)
+        self._is_in_doubt = True
+
+    def _next_round(self, time_s: float) -> None:
+        rivals, self._challengers = self._challengers, None
+        if rivals and rivals.scores.max() > _LEAD_TO_STAY:
+            rivals.scores[:] -= _LEAD_TO_STAY
+            self._challengers, self._round_began_s = rivals, time_s
+        elif self._is_in_doubt or time_s > self._round_began_s + _REST_S:
+            self._challengers, self._round_began_s = self._new_challengers(), time_s
+            self._is_in_doubt = False
+
+    def _new_challengers(self) -> Filters | None:
+        """Start filters from a fit, and run them up to now. Only what they predict next counts."""
+        events = list(self._recent)
+        while not isinstance(first := events[0], Heard):
+            del events[0]
+        if not (fit := path_fit.fit(events, self.filters.direction)):
+            return None
+        # A second ray may lie on either side of the strongest. If there are more, the model fits
+        # best when it is centred between those two.
+        radios = self._first_model[1:-1]
+        two_rays = (fit.beat, *radios, _TWO_RAY_MISFIT)
+        few_rays = (fit.beat / 2, *radios, _FEW_RAY_MISFIT)
+        models = self.filters.models[0], self._first_model, two_rays, few_rays, few_rays
+        centres = np.array((0, 0, 0, -1, 1)) * fit.beat / 2
+        rivals = path_filter.new_filters(np.array(models))
+        path_filter.start(rivals, first.times_s[0], first.response, _FIT_SPREADS)
+        rivals.states[:, SPEED], rivals.states[:, DRIFT] = fit.speed + centres, fit.drift
+        rivals.states[:, SHIFT] = fit.shift + 2 * centres
+        for event in events:
+            self._apply(rivals, event)
+        rivals.scores[:] = 0
+        return rivals
+
+
+def _neighbours_of(model: Floats) -> Floats:
+    models = model * _NEIGHBOURS
+    models[-1, DOPPLER] = max(models[-1, DOPPLER], _LEAST_LEAP)
+    return models.clip(_LEAST_MODEL, np.maximum(model, _MOST_MODEL))  # two rays may beat faster
