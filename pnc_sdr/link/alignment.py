@@ -54,7 +54,7 @@ class PhaseAligner(Stage):
             error_db = tx.reported_snr_db - self._uplink_snr_db
             self._uplink_snr_db += self._snr_averaging.weight() * error_db
         if tx.reported_phase_rad is not None:
-            self._learn(tx.reported_cycle, tx.reported_phase_rad)
+            self._learn(tx.reported_cycle, tx.reported_phase_rad, tx.reported_frequency)
         oldest = next(iter(self._unanswered.values()), None)
         self.tracker.settle(oldest.middle if oldest else math.inf)
         if tx.sending and self.tracker.has_heard:
@@ -66,7 +66,7 @@ class PhaseAligner(Stage):
         is_learnt = self._snr_averaging.count and self.enabled and self.station.scheme.aligns_phase
         return {"frequency_offset_hz": offset_hz} | (self.tracker.figures() if is_learnt else {})
 
-    def _learn(self, cycle: int, reported_rad: float) -> None:
+    def _learn(self, cycle: int, reported_rad: float, frequency: float | None) -> None:
         if cycle not in self._unanswered:
             return
         # Reports come in order, so any still missing for earlier uplinks were lost.
@@ -75,7 +75,9 @@ class PhaseAligner(Stage):
             if earlier == cycle:
                 break
         angle = reported_rad - sent.tx.phase_rad - sent.turn_rad
-        self.tracker.hear_report(sent.middle, sent.precoder, angle, self._uplink_snr_db)
+        if frequency is not None:
+            frequency -= sent.tx.frequency
+        self.tracker.hear_report(sent.middle, sent.precoder, angle, self._uplink_snr_db, frequency)
 
     def _precode(self, tx: Transmission) -> None:
         length, rate_hz = self.station.uplink_samples, self.station.link.sample_rate_hz

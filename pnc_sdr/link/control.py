@@ -108,6 +108,17 @@ def delay_of_steps(steps: int) -> float:
     return MAX_DELAY_SAMPLES * (steps / _DELAY_STEPS) * abs(steps / _DELAY_STEPS)
 
 
+def sweep_of(frequency: float, burst_samples: int) -> float:
+    """Return how far a burst turns while it lasts, as far as a phase field can say it."""
+    most_rad = math.pi - PHASE_STEP_RAD
+    return min(max(2 * math.pi * frequency * burst_samples, -most_rad), most_rad)
+
+
+def frequency_of_sweep(sweep_rad: float, burst_samples: int) -> float | None:
+    """The inverse. 0 is no measurement, since that is what the relays of release 0.2 send."""
+    return math.remainder(sweep_rad / (2 * math.pi), 1) / burst_samples if sweep_rad else None
+
+
 def unwrapped_cycle(cycle: int, near: int) -> int:
     return near + (cycle - near + CYCLE_MODULUS // 2) % CYCLE_MODULUS - CYCLE_MODULUS // 2
 
@@ -126,6 +137,7 @@ class Control:
     header_senders: int = 0  # whose headers are in the XOR; only their reports are valid
     payload_senders: int = 0
     delay_samples: dict[int, float] = field(default_factory=_per_end)
+    # If one end sent alone, the other's phase is the `sweep_of` that burst.
     phase_rad: dict[int, float] = field(default_factory=_per_end)
     balance_db: float = 0.0  # how much more power N1 should send than N3
     snr_db: float = 0.0  # of the end that `end_with_turn` gives for that uplink's cycle

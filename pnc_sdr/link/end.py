@@ -9,6 +9,7 @@ from pnc_sdr.link.control import (
     Control,
     Grant,
     end_with_turn,
+    frequency_of_sweep,
     mismatch_text,
     mode_of,
     unwrapped_cycle,
@@ -124,6 +125,9 @@ class EndScheduler(Stage):
         is_reported = control.header_senders & station.sender
         if is_reported and self._follower.hear_report(cycle, late_samples, heard):
             heard.reported_phase_rad = control.phase_rad[station.sender]
+            if not control.header_senders & station.peer:
+                sweep_rad = control.phase_rad[station.peer]
+                heard.reported_frequency = frequency_of_sweep(sweep_rad, station.uplink_samples)
             if end_with_turn(cycle) == station.sender:
                 heard.reported_snr_db = control.snr_db
         if (control.header_senders | control.payload_senders) & station.peer:

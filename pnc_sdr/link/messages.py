@@ -135,3 +135,5 @@ class Transmission:
     lane: int = 0
     step: int = 0  # how many steps that lane has advanced since it began
     broken_hop: int = 0  # the nearest hop known to be broken, by its left node's number
+    # An end's scheduler again: how far off the relay's frequency a burst arrived, if it was alone
+    reported_frequency: float | None = None

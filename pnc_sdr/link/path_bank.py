@@ -34,18 +34,21 @@ _LEAST_LEAP = 0.7 * _HZ
 _WINNING_LEAD, _WORST_LAG = 3.0, 3.0
 
 # A challenger must lead by this much, and gain this much in each round to stay. Measured: with half
-# the lead, some win on a Rayleigh path, which is a few steady rays only for a moment.
-_CHALLENGERS_LEAD, _LEAD_TO_STAY = 20.0, 5.0
+# the lead, some win on a Rayleigh path, which is a few steady rays only for a moment. Until the
+# fit's window is full a smaller lead wins, so that the lock is right by the first collision.
+_CHALLENGERS_LEAD, _EARLY_LEAD, _LEAD_TO_STAY = 20.0, 12.0, 2.0
 # Rounds follow each other while the filter in use changes its model, or gets a report whose
 # log-likelihood is this low: about 3 sigmas off. Otherwise they rest, to save time.
 _ROUND_S, _REST_S, _SURPRISE = 0.15, 2.0, -2.0
-_FEWEST_EVENTS, _MOST_EVENTS = 20, 32  # 0.3 s. Measured: more is slower to undo a wrong lock
+_WINDOW_EVENTS = 32  # 0.3 s. Measured: with more, a wrong lock lasts longer
 _FIT_SPREADS = np.array((0, _HZ, 5 * _HZ, math.pi, _HZ))  # of θ, ω, the drift, c and the shift
 _TWO_RAY_MISFIT, _FEW_RAY_MISFIT = 1e-3, 0.02  # chosen; the neighbours refine them
 
 _CHAINS_STEP_RAD = 0.002  # between reports. Chosen: 6° in a minute, for radios that warm up
 # Neither lasts for ever. Chosen: by these shares of themselves, between reports.
 _DRIFT_STEP, _SHIFT_STEP = 0.02, 0.01
+# Chosen: a probe's frequency is good to this share of a jump, and worse below this SNR.
+_SPEED_ERROR, _SPEED_SNR = 0.1, 10.0
 
 
 class PathBank:
@@ -60,7 +63,7 @@ class PathBank:
         self.filters = path_filter.new_filters(_neighbours_of(np.array(first_model)))
         self.most_doppler = math.inf
         self.relocks = 0
-        self._recent: deque[Heard | Report] = deque(maxlen=_MOST_EVENTS)
+        self._recent: deque[Heard | Report] = deque(maxlen=_WINDOW_EVENTS)
         self._challengers: Filters | None = None
         self._round_began_s, self._is_in_doubt = 0.0, True
 
@@ -75,17 +78,18 @@ class PathBank:
     def hear(self, event: Heard | Report) -> None:
         score = self._apply(self.filters, event)
         self._recent.append(event)
+        is_early = len(self._recent) < _WINDOW_EVENTS
         if rivals := self._challengers:
             self._apply(rivals, event)
             rivals.scores[:] -= score
-            if rivals.scores.max() > _CHALLENGERS_LEAD:
+            if rivals.scores.max() > (_EARLY_LEAD if is_early else _CHALLENGERS_LEAD):
                 self._adopt_best_of(rivals)
                 self._challengers, self.relocks = None, self.relocks + 1
         if isinstance(event, Heard):
             self._choose_model()
             return
-        self._is_in_doubt |= score < _SURPRISE
-        if event.time_s > self._round_began_s + _ROUND_S and len(self._recent) >= _FEWEST_EVENTS:
+        self._is_in_doubt |= is_early or score < _SURPRISE
+        if is_early or event.time_s > self._round_began_s + _ROUND_S:
             self._next_round(event.time_s)
 
     def _apply(self, f: Filters, event: Heard | Report) -> float:
@@ -97,7 +101,10 @@ class PathBank:
             f.covariances[:, CHAINS, CHAINS] += self._chains_step_rad2
             f.covariances[:, DRIFT, DRIFT] += (_DRIFT_STEP * f.states[:, DRIFT]) ** 2
             f.covariances[:, SHIFT, SHIFT] += (_SHIFT_STEP * f.states[:, SHIFT]) ** 2
-            path_filter.hear_report(f, *event, self._lag_s)
+            path_filter.hear_report(f, *event[:-1], self._lag_s)
+            if event.speed is not None:
+                variance = (self._jump * _SPEED_ERROR) ** 2 * (1 + _SPEED_SNR / event.snr)
+                path_filter.hear_speed(f, event.speed, variance)
         return float(f.scores[0] - before)
 
     def _choose_model(self) -> None:
@@ -121,27 +128,36 @@ class PathBank:
             rivals.scores[:] -= _LEAD_TO_STAY
             self._challengers, self._round_began_s = rivals, time_s
         elif self._is_in_doubt or time_s > self._round_began_s + _REST_S:
-            self._challengers, self._round_began_s = self._new_challengers(), time_s
+            self._challengers, self._round_began_s = self._new_challengers(time_s), time_s
             self._is_in_doubt = False
 
-    def _new_challengers(self) -> Filters | None:
+    def _new_challengers(self, time_s: float) -> Filters | None:
         """Start filters from a fit, and run them up to now. Only what they predict next counts."""
         events = list(self._recent)
-        while not isinstance(first := events[0], Heard):
+        while events and not isinstance(events[0], Heard):
             del events[0]
         if not (fit := path_fit.fit(events, self.filters.direction)):
             return None
-        # A second ray may lie on either side of the strongest. If there are more, the model fits
-        # best when it is centred between those two.
-        radios = self._first_model[1:-1]
-        two_rays = (fit.beat, *radios, _TWO_RAY_MISFIT)
-        few_rays = (fit.beat / 2, *radios, _FEW_RAY_MISFIT)
-        models = self.filters.models[0], self._first_model, two_rays, few_rays, few_rays
-        centres = np.array((0, 0, 0, -1, 1)) * fit.beat / 2
+        # Each has a model, and the Doppler shift of its centre from the strongest ray. Several rays
+        # fit best about the middle of the strongest two. The last is a scattered path with no shift
+        # and no drift.
+        _, phase_walk, frequency_walk, misfit = self._first_model
+        models, centres = zip(
+            (self.filters.models[0], 0.0),
+            (self._first_model, 0.0),
+            ((fit.beat, phase_walk, frequency_walk, _TWO_RAY_MISFIT), 0.0),
+            ((fit.beat / 2, phase_walk, frequency_walk, _FEW_RAY_MISFIT), -fit.beat / 2),
+            ((fit.beat / 2, phase_walk, frequency_walk, _FEW_RAY_MISFIT), fit.beat / 2),
+            ((fit.beat / 2, phase_walk, frequency_walk, misfit), -fit.shift / 2),
+            strict=True,
+        )
         rivals = path_filter.new_filters(np.array(models))
-        path_filter.start(rivals, first.times_s[0], first.response, _FIT_SPREADS)
-        rivals.states[:, SPEED], rivals.states[:, DRIFT] = fit.speed + centres, fit.drift
-        rivals.states[:, SHIFT] = fit.shift + 2 * centres
+        path_filter.start(rivals, fit.first.times_s[0], fit.first.response, _FIT_SPREADS)
+        states, moved = rivals.states, np.array(centres)
+        states[:, SPEED], states[:, SHIFT] = fit.speed + moved, fit.shift + 2 * moved
+        states[:-1, DRIFT] = fit.drift
+        states[-1, SPEED] += fit.drift * (time_s - fit.first.times_s[0]) / 2
+        rivals.covariances[-1, DRIFT, DRIFT] = rivals.covariances[-1, SHIFT, SHIFT] = 0
         for event in events:
             self._apply(rivals, event)
         rivals.scores[:] = 0

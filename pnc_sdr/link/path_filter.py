@@ -202,6 +202,17 @@ def hear_report(
 
 
 @kernel
+def hear_speed(f: Filters, speed: float, variance: float) -> None:
+    """Update the filters with how fast the uplink of the latest report turned: ∠g' - ω + shift."""
+    for i in range(len(f.models)):
+        slopes, per_gain = np.zeros(STATES), 1 / (_gain(f.states[i], 0) + 1e-15)
+        slopes[SPEED], slopes[SHIFT] = -1, 1
+        slopes[REAL + 1], slopes[IMAGINARY + 1] = per_gain.imag, per_gain.real
+        error = speed - np.sum(slopes * f.states[i])
+        f.scores[i] += correct(f.states[i], f.covariances[i], slopes, error, variance, 0 * slopes)
+
+
+@kernel
 def predict(f: Filters, time_s: float) -> tuple[Complexes, complex, float]:
     """Return the first filter's prediction of G, g and θ - c, which an uplink must cancel."""
     state, step_s = f.states[0], time_s - f.running[TIME_S]

@@ -13,7 +13,7 @@ import numpy as np
 from pnc_sdr.link.path_filter import Complexes
 from pnc_sdr.phy.kernels import Floats
 
-_FEWEST_OF_EACH = 4
+_FEWEST_BEACONS, _FEWEST_REPORTS = 5, 2
 _GRID = np.linspace(0, 1, 101)[1:]  # several points in the main lobe of a fit to 16 cycles
 
 
@@ -30,11 +30,13 @@ class Report(NamedTuple):
     precoder: Complexes
     angle_rad: float
     snr: float
+    speed: float | None  # rad/s; known only for a burst that was sent alone
 
 
 class Fit(NamedTuple):
     """Rates at the first beacon, in rad/s and rad/s²."""
 
+    first: Heard
     speed: float
     drift: float
     shift: float
@@ -44,7 +46,7 @@ class Fit(NamedTuple):
 def fit(events: Sequence[Heard | Report], direction: Complexes) -> Fit | None:
     """Fit `events`, which begin with a beacon. Return None if there are too few of either kind."""
     beacons: list[Heard] = []
-    reports_s, differences_rad = [], []
+    reports_s, differences_rad, slopes = [], [], []
     for event in events:
         if isinstance(event, Heard):
             beacons.append(event)
@@ -56,7 +58,9 @@ def fit(events: Sequence[Heard | Report], direction: Complexes) -> Fit | None:
         differences_rad.append(
             np.angle(last.response @ event.precoder) + turn_rad - event.angle_rad
         )
-    if min(len(beacons), len(reports_s)) < _FEWEST_OF_EACH:
+        if event.speed is not None:
+            slopes.append((reports_s[-1], last.speed - event.speed))
+    if len(beacons) < _FEWEST_BEACONS or len(reports_s) < _FEWEST_REPORTS:
         return None
     times_s = np.array([beacon.times_s[0] for beacon in beacons]) - beacons[0].times_s[0]
     responses = np.array([beacon.response for beacon in beacons])
@@ -65,13 +69,16 @@ def fit(events: Sequence[Heard | Report], direction: Complexes) -> Fit | None:
     rough = np.polyint(np.polyfit(times_s, [beacon.speed for beacon in beacons], 1))
     left_rad = np.unwrap(np.angle(responses @ direction.conj()) - np.polyval(rough, times_s))
     theta = rough + np.polyfit(times_s, left_rad, 2)
-    shift = _speed(np.array(reports_s), 2 * np.polyval(theta, reports_s) - differences_rad)
-    return Fit(theta[1], 2 * theta[0], shift, _beat(times_s, np.abs(responses) ** 2))
+    # Probes come in every other cycle, too seldom to show a fast shift. Their frequencies do.
+    shifts = [2 * np.polyval(np.polyder(theta), time_s) - slope for time_s, slope in slopes]
+    chains_rad = 2 * np.polyval(theta, reports_s) - differences_rad
+    shift = _speed(np.array(reports_s), chains_rad, float(np.median(shifts or [0])))
+    return Fit(beacons[0], theta[1], 2 * theta[0], shift, _beat(times_s, np.abs(responses) ** 2))
 
 
-def _speed(times_s: Floats, phases_rad: Floats) -> float:
-    """Return the peak of the periodogram, within half the sampling rate."""
-    speeds = (2 * _GRID - 1) * math.pi / np.diff(times_s).min()
+def _speed(times_s: Floats, phases_rad: Floats, near: float) -> float:
+    """Return the peak of the periodogram, within half the sampling rate of `near`."""
+    speeds = near + (2 * _GRID - 1) * math.pi / np.diff(times_s).min()
     sums = np.exp(1j * (phases_rad - np.outer(speeds, times_s))).sum(axis=1)
     return float(speeds[np.abs(sums).argmax()])
 

@@ -155,13 +155,22 @@ class PathTracker:
         self._is_latest_stale = True
 
     def hear_report(
-        self, time: float, precoder: Complexes, angle_rad: float, snr_db: float
+        self,
+        time: float,
+        precoder: Complexes,
+        angle_rad: float,
+        snr_db: float,
+        frequency: float | None = None,
     ) -> None:
-        """`snr_db` is what that uplink would have had on a path of the mean power."""
+        """Take the phase, and any frequency, with which an uncorrected uplink would have arrived.
+
+        `snr_db` is what it would have had on a path of the mean power.
+        """
         self.settle(time)
         time_s = self._seconds(time)
         if time_s >= self._settled.running[TIME_S] and time > self._mistuned_until:
-            self._bank.hear(Report(time_s, precoder, angle_rad, 10 ** (snr_db / 10)))
+            speed = None if frequency is None else 2 * math.pi * frequency * self._sample_rate_hz
+            self._bank.hear(Report(time_s, precoder, angle_rad, 10 ** (snr_db / 10), speed))
             self._is_latest_stale = True
 
     def settle(self, time: float) -> None:

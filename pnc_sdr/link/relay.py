@@ -2,7 +2,14 @@
 
 from pnc_sdr.errors import LinkFailed
 from pnc_sdr.link.auto.planner import HopPlanner, Planner
-from pnc_sdr.link.control import MAX_AGE, MAX_DELAY_SAMPLES, Control, end_with_turn, mode_of
+from pnc_sdr.link.control import (
+    MAX_AGE,
+    MAX_DELAY_SAMPLES,
+    Control,
+    end_with_turn,
+    mode_of,
+    sweep_of,
+)
 from pnc_sdr.link.following import RANGED_WITHIN_SAMPLES, Ranging
 from pnc_sdr.link.heard import PhaseError
 from pnc_sdr.link.messages import Arrival, Reception, Transmission
@@ -130,6 +137,8 @@ class RelayScheduler(Stage):
         if not is_in_place or max(map(abs, delays.values())) > MAX_DELAY_SAMPLES:
             return
         phases = {end: arrival.phase_rad for end, arrival in zip(senders, arrivals, strict=True)}
+        if silent_end := slot.ends & ~rx.senders:
+            phases[silent_end] = sweep_of(arrivals[0].frequency, self.station.uplink_samples)
         snrs = {end: arrival.snr_db for end, arrival in zip(senders, arrivals, strict=True)}
         self._phase_error.note(rx, self.station.seconds(rx.now - origin))
         if cycle != self._collecting[0]:
