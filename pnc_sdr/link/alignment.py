@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pnc_sdr.link.damping import Damping
 from pnc_sdr.link.messages import Transmission
-from pnc_sdr.link.path_filter import Complexes
 from pnc_sdr.link.path_tracker import PathTracker
 from pnc_sdr.link.station import Figures, Stage, Station
 from pnc_sdr.link.tracking import Averaging, History, wrap
 from pnc_sdr.phy.kernels import Samples, kernel, power_of
 from pnc_sdr.phy.ofdm import delay_ramp
+from pnc_sdr.phy.path_model import Complexes
 from pnc_sdr.phy.waveform import N3
 
 DEFAULT_LOOP_GAIN = 0.1
@@ -29,8 +30,8 @@ class PhaseAligner(Stage):
 
         x[k] = exp(j (θ - c - ∠G[k])) symbol[k]
 
-    path_filter.py has the model, and predicts all three. With alignment off, an end still sends on
-    the relay's frequency, as any OFDM uplink must, but at whatever phase its oscillator has.
+    phy/path_model.py predicts all three. With alignment off, an end still sends on the relay's
+    frequency, as any OFDM uplink must, but at whatever phase its oscillator has.
     """
 
     def __init__(
@@ -38,9 +39,9 @@ class PhaseAligner(Stage):
     ) -> None:
         super().__init__(station)
         self.enabled = station.link.align if enabled is None else enabled
-        lag_s = station.seconds(station.reach_samples + station.cycle_samples) * (station.depth > 1)
+        self._damping = Damping.of(station)
         self.tracker = PathTracker(
-            station.link.sample_rate_hz, loop_gain / DEFAULT_LOOP_GAIN, lag_s
+            station.link.sample_rate_hz, loop_gain / DEFAULT_LOOP_GAIN, self._damping
         )
         self._unanswered: History[_Sent] = History()
         self._uplink_snr_db = 0.0
@@ -74,6 +75,8 @@ class PhaseAligner(Stage):
             sent = self._unanswered.pop(earlier)
             if earlier == cycle:
                 break
+        if self._damping:
+            self._damping.note_error(reported_rad - self._aim_rad)
         angle = reported_rad - sent.tx.phase_rad - sent.turn_rad
         if frequency is not None:
             frequency -= sent.tx.frequency

@@ -11,16 +11,27 @@ from collections import deque
 import numpy as np
 
 from pnc_sdr.link import path_filter, path_fit
-from pnc_sdr.link.path_filter import CHAINS, DOPPLER, DRIFT, SHIFT, SPEED, Filters
+from pnc_sdr.link.damping import Damping
 from pnc_sdr.link.path_fit import Heard, Report
+from pnc_sdr.phy import path_model
 from pnc_sdr.phy.kernels import Floats
+from pnc_sdr.phy.path_model import (
+    CHAINS,
+    DOPPLER,
+    DRIFT,
+    FREQUENCY_WALK,
+    PHASE_WALK,
+    SHIFT,
+    SPEED,
+    Filters,
+)
 
 _HZ = 2 * math.pi
 # The initial model is an almost static room, and radios between the two profiles: a pair of `usrp`s
 # has a phase walk of 0.30 rad²/s and a frequency walk of 7 rad²/s³, and a pair of `pluto`s 1.37 and
 # 316. Jakes's spectrum has a misfit of 0.2. Less predicts better, since a path has no power above
 # its maximum Doppler shift.
-FIRST_MODEL = (0.05 * _HZ, 0.7, 50.0, 0.05)
+_FIRST_MODEL = (0.05 * _HZ, 0.7, 50.0, 0.05)
 _LEAST_MODEL = (0.02 * _HZ, 0.02, 2.0, 1e-5)
 _MOST_MODEL = (12 * _HZ, 400.0, 1e6, 0.05)  # beacons come at 50 Hz, too seldom for faster fading
 # The model in use, then one step up and down in each parameter, and a large step in Doppler for a
@@ -41,6 +52,7 @@ _CHALLENGERS_LEAD, _EARLY_LEAD, _LEAD_TO_STAY = 20.0, 12.0, 2.0
 # log-likelihood is this low: about 3 sigmas off. Otherwise they rest, to save time.
 _ROUND_S, _REST_S, _SURPRISE = 0.15, 2.0, -2.0
 _WINDOW_EVENTS = 32  # 0.3 s. Measured: with more, a wrong lock lasts longer
+_RULED_OUT = -1e9
 _FIT_SPREADS = np.array((0, _HZ, 5 * _HZ, math.pi, _HZ))  # of θ, ω, the drift, c and the shift
 _TWO_RAY_MISFIT, _FEW_RAY_MISFIT = 1e-3, 0.02  # chosen; the neighbours refine them
 
@@ -54,14 +66,14 @@ _SPEED_ERROR, _SPEED_SNR = 0.1, 10.0
 class PathBank:
     """Takes beacons and reports in order of air time. The first of `filters` is the one in use."""
 
-    def __init__(
-        self, first_model: tuple[float, ...], jump: float, chains_agility: float, lag_s: float
-    ) -> None:
-        """`jump` and `lag_s` are those of path_filter's `hear_beacon` and `hear_report`."""
-        self._first_model, self._jump, self._lag_s = first_model, jump, lag_s
+    def __init__(self, jump: float, chains_agility: float, damping: Damping | None) -> None:
+        """`jump` is that of path_filter's `hear_beacon`."""
+        self._jump, self._damping = jump, damping
+        self._first_model = damping.first_model if damping else _FIRST_MODEL
+        self.jitter_s = damping.beacon_jitter_s if damping else 0.0
+        self._report_jitter_s = damping.report_jitter_s if damping else 0.0
         self._chains_step_rad2 = (_CHAINS_STEP_RAD * chains_agility) ** 2
-        self.filters = path_filter.new_filters(_neighbours_of(np.array(first_model)))
-        self.most_doppler = math.inf
+        self.filters = path_model.new_filters(self._neighbours_of(np.array(self._first_model)))
         self.relocks = 0
         self._recent: deque[Heard | Report] = deque(maxlen=_WINDOW_EVENTS)
         self._challengers: Filters | None = None
@@ -70,7 +82,7 @@ class PathBank:
     def start(self, heard: Heard) -> None:
         """Forget all but the model, and take the path for still, with no shift and no drift."""
         spreads = np.array((0, self._jump / 4, 0, math.pi, 0))
-        path_filter.start(self.filters, heard.times_s[0], heard.response, spreads)
+        path_model.start(self.filters, heard.times_s[0], heard.response, spreads)
         self.filters.states[:, SPEED] = heard.speed
         self._recent.clear()
         self._challengers, self._round_began_s, self._is_in_doubt = None, heard.times_s[0], True
@@ -81,7 +93,7 @@ class PathBank:
         is_early = len(self._recent) < _WINDOW_EVENTS
         if rivals := self._challengers:
             self._apply(rivals, event)
-            rivals.scores[:] -= score
+            rivals.scores[:] -= score + (self._damping.challengers_toll if self._damping else 0)
             if rivals.scores.max() > (_EARLY_LEAD if is_early else _CHALLENGERS_LEAD):
                 self._adopt_best_of(rivals)
                 self._challengers, self.relocks = None, self.relocks + 1
@@ -96,12 +108,13 @@ class PathBank:
         """Update the filters, and return the event's log-likelihood under the first."""
         before = f.scores[0]
         if isinstance(event, Heard):
-            path_filter.hear_beacon(f, *event, self._jump)
+            path_filter.hear_beacon(f, *event, self._jump, self.jitter_s)
         else:
             f.covariances[:, CHAINS, CHAINS] += self._chains_step_rad2
-            f.covariances[:, DRIFT, DRIFT] += (_DRIFT_STEP * f.states[:, DRIFT]) ** 2
-            f.covariances[:, SHIFT, SHIFT] += (_SHIFT_STEP * f.states[:, SHIFT]) ** 2
-            path_filter.hear_report(f, *event[:-1], self._lag_s)
+            if not self._damping:  # a damped loop leaves a change in these to a challenger
+                f.covariances[:, DRIFT, DRIFT] += (_DRIFT_STEP * f.states[:, DRIFT]) ** 2
+                f.covariances[:, SHIFT, SHIFT] += (_SHIFT_STEP * f.states[:, SHIFT]) ** 2
+            path_filter.hear_report(f, *event[:-1], self._report_jitter_s)
             if event.speed is not None:
                 variance = (self._jump * _SPEED_ERROR) ** 2 * (1 + _SPEED_SNR / event.snr)
                 path_filter.hear_speed(f, event.speed, variance)
@@ -109,17 +122,18 @@ class PathBank:
 
     def _choose_model(self) -> None:
         f = self.filters
+        if self._damping:
+            agility = np.sign(f.models[:, DOPPLER] - f.models[0, DOPPLER])
+            f.scores[:] -= self._damping.doppler_toll * agility
         np.maximum(f.scores - f.scores[0], -_WORST_LAG, out=f.scores)
-        if self._lag_s:
-            f.scores[f.models[:, DOPPLER] > max(self.most_doppler, f.models[0, DOPPLER])] = 0
         if f.scores.max() > _WINNING_LEAD:
             self._adopt_best_of(f)
 
     def _adopt_best_of(self, rivals: Filters) -> None:
-        f, best = self.filters, rivals.scores.argmax()
-        path_filter.copy_filter(rivals, best, f)
-        f.models[:], f.scores[:] = _neighbours_of(f.models[0]), 0
-        path_filter.loosen(f, len(f.models) - 1)
+        f, best = self.filters, int(rivals.scores.argmax())
+        path_model.copy_filter(rivals, best, f)
+        f.models[:], f.scores[:] = self._neighbours_of(f.models[0]), 0
+        path_model.loosen(f, len(f.models) - 1)
         self._is_in_doubt = True
 
     def _next_round(self, time_s: float) -> None:
@@ -151,8 +165,8 @@ class PathBank:
             ((fit.beat / 2, phase_walk, frequency_walk, misfit), -fit.shift / 2),
             strict=True,
         )
-        rivals = path_filter.new_filters(np.array(models))
-        path_filter.start(rivals, fit.first.times_s[0], fit.first.response, _FIT_SPREADS)
+        rivals = path_model.new_filters(np.array(models))
+        path_model.start(rivals, fit.first.times_s[0], fit.first.response, _FIT_SPREADS)
         states, moved = rivals.states, np.array(centres)
         states[:, SPEED], states[:, SHIFT] = fit.speed + moved, fit.shift + 2 * moved
         states[:-1, DRIFT] = fit.drift
@@ -161,10 +175,14 @@ class PathBank:
         for event in events:
             self._apply(rivals, event)
         rivals.scores[:] = 0
+        if self._damping:  # it would take its leader's jitter for rays
+            rivals.scores[2:] = _RULED_OUT
         return rivals
 
-
-def _neighbours_of(model: Floats) -> Floats:
-    models = model * _NEIGHBOURS
-    models[-1, DOPPLER] = max(models[-1, DOPPLER], _LEAST_LEAP)
-    return models.clip(_LEAST_MODEL, np.maximum(model, _MOST_MODEL))  # two rays may beat faster
+    def _neighbours_of(self, model: Floats) -> Floats:
+        models = model * _NEIGHBOURS
+        models[-1, DOPPLER] = max(models[-1, DOPPLER], _LEAST_LEAP)
+        models = models.clip(_LEAST_MODEL, np.maximum(model, _MOST_MODEL))  # two rays beat faster
+        if self._damping:
+            models[:, FREQUENCY_WALK] = models[:, PHASE_WALK] / self._damping.averaging_s**2
+        return models

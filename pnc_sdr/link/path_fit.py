@@ -1,7 +1,7 @@
 """Fits the steady frequencies to recent beacons and reports, with no filter that could be locked.
 
 The path filter is linearised about its own state, so it cannot find a frequency far from the one
-that it believes. These fits search the whole range. path_filter.py has the symbols.
+that it believes. These fits search the whole range. phy/path_model.py has the symbols.
 """
 
 import math
@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnc_sdr.link.path_filter import Complexes
 from pnc_sdr.phy.kernels import Floats
+from pnc_sdr.phy.path_model import Complexes
 
 _FEWEST_BEACONS, _FEWEST_REPORTS = 5, 2
 _GRID = np.linspace(0, 1, 101)[1:]  # several points in the main lobe of a fit to 16 cycles
@@ -72,7 +72,7 @@ def fit(events: Sequence[Heard | Report], direction: Complexes) -> Fit | None:
     # Probes come in every other cycle, too seldom to show a fast shift. Their frequencies do.
     shifts = [2 * np.polyval(np.polyder(theta), time_s) - slope for time_s, slope in slopes]
     chains_rad = 2 * np.polyval(theta, reports_s) - differences_rad
-    shift = _speed(np.array(reports_s), chains_rad, float(np.median(shifts or [0])))
+    shift = _speed(np.array(reports_s), chains_rad, float(np.median(shifts)) if shifts else 0.0)
     return Fit(beacons[0], theta[1], 2 * theta[0], shift, _beat(times_s, np.abs(responses) ** 2))
 
 

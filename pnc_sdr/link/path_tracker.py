@@ -5,30 +5,23 @@ import math
 from collections import deque
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from pnc_sdr.link import path_filter
 from pnc_sdr.link.control import MAX_AGE
+from pnc_sdr.link.damping import Damping
 from pnc_sdr.link.messages import Beacon
-from pnc_sdr.link.path_bank import FIRST_MODEL, PathBank
-from pnc_sdr.link.path_filter import CHAINS, DRIFT, SHIFT, SPEED, TIME_S, Complexes
+from pnc_sdr.link.path_bank import PathBank
 from pnc_sdr.link.path_fit import Heard, Report
-from pnc_sdr.link.tracking import Averaging
+from pnc_sdr.phy import path_model
 from pnc_sdr.phy.kernels import Samples, kernel
 from pnc_sdr.phy.ofdm import delay_ramp
+from pnc_sdr.phy.path_model import CHAINS, DRIFT, SHIFT, SPEED, TIME_S, Complexes
 
-# For a node whose leader follows another. A fast frequency loop would overshoot more at every hop.
-_FIRST_LAGGED_MODEL = (2 * math.pi * 0.05, 2.8, 8.0, 0.05)
 # Chosen, for 1 MS/s: a beacon measures frequency to a few hertz, so a larger change is a real step.
 _JUMP_HZ = 20.0
 # After a step this many times as large, the filter starts again. The uplinks already under way are
 # then so far off frequency that the relay cannot measure their phase.
 _JUMPS_TO_RESTART = 5
 _LONGEST_GAP_S = 0.25  # chosen: by then a `pluto`'s phase is unpredictable
-# Chosen: the amplitude's slope is taken over 0.1 s and averaged over 1 s, and the margin allows for
-# a line of sight of 9 dB.
-_SWAY_BEACONS, _SWAY_GAIN, _SWAY_MARGIN = 6, 0.02, 3.0
-_LAGS = 5.0  # measured: lagged reports have correlated errors, and so carry less information
 _MOST_WAITING = MAX_AGE + 8
 _SHORT_QUEUE = 4  # chosen: with the default leads at 1 MS/s, a forecast has the latest report
 
@@ -43,30 +36,6 @@ class Forecast(NamedTuple):
     speed: float
 
 
-class _Sway:
-    """An upper limit on the Doppler spread, from how fast the beacons' amplitude changes.
-
-    A leader's own loop makes its phase jitter. If that were mistaken for a moving path, every hop
-    would amplify it. But a moving path also changes the amplitude, and jitter does not.
-    """
-
-    def __init__(self) -> None:
-        self._recent: deque[tuple[float, float]] = deque(maxlen=_SWAY_BEACONS)
-        self._averaging, self._mean_square = Averaging(_SWAY_GAIN), 0.0
-
-    def note(self, time_s: float, amplitude: float) -> None:
-        self._recent.append((time_s, amplitude))
-        then_s, before = self._recent[0]
-        if len(self._recent) == _SWAY_BEACONS and time_s > then_s:
-            speed = 2 * (amplitude - before) / (amplitude + before) / (time_s - then_s)
-            self._mean_square += self._averaging.weight() * (speed**2 - self._mean_square)
-
-    @property
-    def most_doppler(self) -> float:
-        """In rad/s. A Rayleigh path's relative amplitude has an rms slope of half its Doppler."""
-        return _SWAY_MARGIN * 2 * math.sqrt(self._mean_square)
-
-
 class PathTracker:
     """Runs the path filter on beacons and reports, and forecasts the path for each uplink.
 
@@ -75,17 +44,14 @@ class PathTracker:
     """
 
     def __init__(
-        self, sample_rate_hz: float, chains_agility: float = 1.0, lag_s: float = 0.0
+        self, sample_rate_hz: float, chains_agility: float = 1.0, damping: Damping | None = None
     ) -> None:
-        """`lag_s` is the delay with which the leader passes on its own leader's phase, if any."""
-        self._lag_s, self._sway = lag_s, _Sway()
         self._sample_rate_hz = sample_rate_hz
         # A shorter burst, at a higher sample rate, measures frequency less well.
         self._jump = 2 * math.pi * _JUMP_HZ * max(1, sample_rate_hz / 1e6)
-        first_model = _FIRST_LAGGED_MODEL if lag_s else FIRST_MODEL
-        self._bank = PathBank(first_model, self._jump, chains_agility, _LAGS * lag_s)
+        self._bank = PathBank(self._jump, chains_agility, damping)
         self._settled = self._bank.filters
-        self._latest = path_filter.new_filters(np.array([first_model]))
+        self._latest = path_model.new_filters(self._settled.models[:1].copy())
         self._is_latest_stale = False
         self._forecasts_since_copy = 0
         self._waiting: deque[Heard] = deque()
@@ -118,7 +84,7 @@ class PathTracker:
     def hindsight(self) -> tuple[Complexes, float]:
         """Return the path and θ at the latest reported uplink, with half of c added to each."""
         settled = self._settled
-        path, _, phase_rad = path_filter.predict(settled, settled.running[TIME_S])
+        path, _, phase_rad = path_model.predict(settled, settled.running[TIME_S])
         half_chains_rad = settled.states[0, CHAINS] / 2
         return path * cmath.exp(1j * half_chains_rad), phase_rad + half_chains_rad
 
@@ -149,9 +115,6 @@ class PathTracker:
             self._forecasts_since_copy = _MOST_WAITING
         self._waiting.append(heard)
         self._unseen.append(heard)
-        if self._lag_s:
-            self._sway.note(time / self._sample_rate_hz, beacon.amplitude)
-            self._bank.most_doppler = self._sway.most_doppler
         self._is_latest_stale = True
 
     def hear_report(
@@ -188,12 +151,14 @@ class PathTracker:
         is_due = self._forecasts_since_copy * 2 >= len(self._waiting) - _SHORT_QUEUE
         if self._is_latest_stale and is_due:
             self._is_latest_stale, self._forecasts_since_copy = False, 0
-            path_filter.copy_filter(self._settled, 0, latest)
+            path_model.copy_filter(self._settled, 0, latest)
             self._unseen = deque(self._waiting, _MOST_WAITING)
         while self._unseen:
-            path_filter.hear_beacon(latest, *self._unseen.popleft(), self._jump)
+            path_filter.hear_beacon(
+                latest, *self._unseen.popleft(), self._jump, self._bank.jitter_s
+            )
         span_s = span / self._sample_rate_hz
-        return Forecast(*path_filter.forecast(latest, self._seconds(time), span_s))
+        return Forecast(*path_model.forecast(latest, self._seconds(time), span_s))
 
     def _seconds(self, time: Any) -> Any:
         return (time - self._origin) / self._sample_rate_hz

@@ -1,7 +1,4 @@
-"""The steps of the Kalman filters in link/path_filter.py. Each updates its arrays in place.
-
-They are in `phy` because the kernels' cache notices changes only to imports from here.
-"""
+"""The steps of a Kalman filter. Each updates its arrays in place."""
 
 import math
 

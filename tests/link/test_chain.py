@@ -121,6 +121,11 @@ def test_the_middle_of_a_long_chain_hears_the_interference_of_equation_6():
     assert row["middle_sir_db"] == pytest.approx(chain_sir_db(), abs=0.7)
 
 
+def test_a_long_chain_is_aligned_well_enough_for_qpsk():
+    (row,) = sweep(nodes=17, modulation="qpsk", snr_db=20, frames=40, **QUICK).rows
+    assert row["phase_rms_deg"] < 25 and row["goodput_bps"] > 440_000
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_loss_is_mended_at_its_hop(scheme, tmp_path):
     """The files outlast the jamming: an end with nothing new to send repeats on a time-out."""

@@ -212,3 +212,24 @@ def test_the_phase_is_aligned_again_soon_after_a_step_in_frequency(profile, step
     simulation = Simulation(config, traffic)
     simulation.run(1.5)
     assert simulation.channel.meter.figures()["phase_rms_deg"] < 10
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [
+        {"echoes_db": [], "n1": {"los_doppler_hz": 2.5}},
+        {"echoes_db": [], "n1": {"los_doppler_hz": -10}, "n3": {"los_doppler_hz": 18}},
+        {"n1": {"tx_offset_hz": 4.8}, "n2": {"tx_offset_hz": -10}},
+        {"n3": {"drift_hz_per_s": 200}},
+    ],
+    ids=str,
+)
+def test_a_link_that_starts_on_the_move_aligns_as_a_still_one(tmp_path, channel):
+    """18 Hz is more than the probes' phases can show. It needs the frequency in their reports."""
+    assert cross(tmp_path, 30_000, snr_db=20, channel=channel)["phase_rms_deg"] < 12
+
+
+def test_ends_still_align_at_a_relay_that_reports_no_frequency(tmp_path, monkeypatch):
+    monkeypatch.setattr("pnc_sdr.link.relay.sweep_of", lambda *_: 0.0)  # as release 0.2 sends
+    report = cross(tmp_path, 30_000, snr_db=20, echoes_db=[], n1_los_doppler_hz=4.2)
+    assert report["phase_rms_deg"] < 12

@@ -7,6 +7,7 @@ from pnc_sdr.link.messages import Beacon
 from pnc_sdr.link.path_tracker import PathTracker
 
 CYCLE_MS, CYCLES = 19, 400
+T_S = np.arange(1 << 15) / 1000
 FLAT = np.ones(88, np.complex64)
 
 
@@ -18,25 +19,32 @@ def fading(generator, doppler_hz):
     return path / np.sqrt(np.mean(abs(path) ** 2))
 
 
-def track(doppler_hz, walk_deg, seed=0, chain_step_rad=0.0):
-    """Each uplink's phase at the relay, in degrees, and the model that was found."""
+def track(doppler_hz, walk_deg, seed=0, chain_step_rad=0.0, path=None, carrier=0, chains=0):
+    """Each uplink's phase at the relay, in degrees, and the model that was found.
+
+    `path`, and the added phases of the `carrier` and the radios' `chains`, have a value each ms.
+    """
     generator = np.random.default_rng(seed)
-    path = fading(generator, doppler_hz)
+    path = fading(generator, doppler_hz) if path is None else path
+    chains = chains + 2.0 + chain_step_rad * (CYCLE_MS * (CYCLES // 2 + 2) < T_S * 1000)
     steps = np.radians(walk_deg) * generator.standard_normal(len(path)) + 2 * np.pi * 0.7
-    phase, tracker, errors, reports = np.cumsum(steps), PathTracker(1e3), [], {}
+    phase, tracker, errors, reports = np.cumsum(steps) + carrier, PathTracker(1e3), [], {}
+    turns = np.gradient(carrier + 0 * T_S + np.unwrap(np.angle(path))) / (2 * np.pi)
     for cycle in range(CYCLES):
         times = CYCLE_MS * cycle + np.array([0, 5, 9])
         heard = path[times] * np.exp(1j * phase[times]) + 0.01 * generator.standard_normal(6).view(
             complex
         )
         snr_db = 20 + 20 * np.log10(abs(heard[0]))
-        tracker.hear_beacon(Beacon(times * 1.0, np.angle(heard), 0.7, snr_db, FLAT, abs(heard[0])))
+        frequency = 0.7 + turns[times[1]]
+        tracker.hear_beacon(
+            Beacon(times * 1.0, np.angle(heard), frequency, snr_db, FLAT, abs(heard[0]))
+        )
         if cycle in reports:
             tracker.hear_report(*reports[cycle], 20.0)
         middle = CYCLE_MS * (cycle + 1) + 14
         forecast = tracker.forecast(middle, 9)
-        chains = 2.0 + chain_step_rad * (cycle > CYCLES // 2)
-        arrival = np.angle(path[middle]) - phase[middle] + chains
+        arrival = np.angle(path[middle]) - phase[middle] + chains[middle]
         reports[cycle + 3] = (middle, FLAT.astype(complex), arrival)
         errors.append(arrival + forecast.phase_rad - np.angle(forecast.path[0]))
     return np.angle(np.exp(1j * np.array(errors)), deg=True), tracker.figures()
@@ -65,3 +73,30 @@ def test_a_step_in_the_chains_is_gone_once_it_has_been_reported():
     errors, _ = track(0, 1, chain_step_rad=2.5)
     assert abs(errors[CYCLES // 2 + 1]) > 120
     assert rms(errors[CYCLES // 2 + 5 :][:20]) < 10
+
+
+def ray(hz):
+    return np.exp(2j * np.pi * hz * T_S)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_steady_shift_and_drift_cost_nothing(seed):
+    """A steady turn can be predicted exactly, so only the walk over the lead is left."""
+    doppler_hz, tx_hz, hz_per_s = np.random.default_rng(seed).uniform(-1, 1, 3) * (8, 8, 200)
+    turns = {"carrier": np.pi * hz_per_s * T_S**2, "chains": 2 * np.pi * tx_hz * T_S}
+    errors, model = track(0, 1, seed, path=ray(doppler_hz), **turns)
+    assert rms(errors[30:]) < 1.5 * np.sqrt(24)
+    assert model["shift_hz"] == pytest.approx(2 * doppler_hz + tx_hz, abs=0.5)
+    assert model["drift_hz_per_s"] == pytest.approx(hz_per_s, abs=10)
+
+
+@pytest.mark.parametrize(("hz", "second_hz"), [(4.2, -4.2), (-10, -3), (7, 0)])
+def test_a_second_ray_is_predicted(hz, second_hz):
+    errors, _ = track(0, 1, path=ray(hz) + ray(second_hz) / 2)
+    assert rms(errors[30:]) < 12
+
+
+def test_a_lock_that_goes_wrong_later_is_undone():
+    errors, model = track(0, 1, chains=2 * np.pi * 9 * (T_S - 3).clip(0))
+    assert rms(errors[160:170]) > 45 and rms(errors[220:]) < 1.5 * np.sqrt(24)
+    assert model["relocks"] >= 1
