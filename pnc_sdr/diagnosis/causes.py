@@ -4,6 +4,7 @@ A test reports a cause only if it has evidence for it. The tests run in order, s
 comes before its effects: for example, an end that loses samples is also not heard at the relay.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,8 +20,11 @@ _MOST_GAPS_PER_CYCLE = 0.3
 _MOST_CLIPPED_SHARE = 0.01
 _INTERFERER_DB = 10.0  # above the signal or usual noise; the receiver copes with less
 _SNR_MARGIN_DB = 1.5
+_SNR_TO_MEASURE_DB = 3.0  # a frequency. An offset itself lowers the SNR that a collision shows
 _ANALOG_LOSS_DB = 4.8  # a relay that amplifies shares its power among two signals and its noise
-_MOST_PHASE_ERROR_DEG = 30.0
+_MOST_PHASE_ERROR_DEG, _MOST_PHASE_SPREAD_DEG = 30.0, 20.0
+# What the phase loop follows, as measured at 1 MS/s. docs/architecture.md lists its assumptions.
+_MOST_SHIFT_HZ, _MOST_DRIFT_HZ_PER_S, _MOST_DOPPLER_HZ = 50.0, 1000.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -171,6 +175,30 @@ def _clipping(case: _Case) -> Iterator[str]:
             )
 
 
+def _beyond_the_loops(case: _Case) -> Iterator[str]:
+    """Name the assumption of the phase loop that a sender's path or radio breaks."""
+    for name, node, sender in case.hops():
+        heard, own = node["senders"], case.nodes.get(sender, {})
+        is_strong = sender in heard and heard[sender]["snr_db"] > _SNR_TO_MEASURE_DB
+        if not is_strong or case.config.topology.parent(sender) != name:
+            continue
+        leaders = heard.get(case.config.topology.parent(name) or "", {})
+        offset_hz = heard[sender]["offset_hz"] - leaders.get("offset_hz", 0)
+        drift_hz_per_s = own.get("senders", {}).get(name, {}).get("drift_hz_per_s", 0)
+        if abs(drift_hz_per_s) > _MOST_DRIFT_HZ_PER_S:
+            yield (
+                f"The carriers of {sender} and {name} drift apart by {abs(drift_hz_per_s):.0f} "
+                f"Hz/s, and alignment follows {_MOST_DRIFT_HZ_PER_S:g}. Let the radios warm up."
+            )
+        elif abs(offset_hz) > _MOST_SHIFT_HZ:
+            yield (
+                f"{sender} arrives {offset_hz:+.0f} Hz off frequency at {name}, and alignment "
+                f"follows {_MOST_SHIFT_HZ:g} Hz. Either it moves too fast, or one of the two does "
+                "not transmit on the frequency at which it receives. Tune TX and RX alike, from "
+                "one crystal."
+            )
+
+
 def _each_hop(case: _Case) -> Iterator[str]:
     for name, node, sender in case.hops():
         station, burst = Station(case.config, name), node["senders"].get(sender)
@@ -198,9 +226,28 @@ def _each_hop(case: _Case) -> Iterator[str]:
 def _misaligned(case: _Case) -> Iterator[str]:
     for name, node, sender in case.hops():
         error_deg = node["senders"].get(sender, {}).get("phase_rms_deg") or 0
-        if error_deg > _MOST_PHASE_ERROR_DEG:
-            cure = "Shorten lead_ms" if case.config.link.align else "Switch alignment on"
-            yield f"The ends reach {name} {error_deg:.0f}° apart in phase. {cure}, or use bpsk."
+        spread_deg = node.get("phase_spread_deg", 0)
+        if error_deg > _MOST_PHASE_ERROR_DEG or spread_deg > _MOST_PHASE_SPREAD_DEG:
+            cure = _cure_for_phase(case, name, is_across_band=spread_deg > error_deg)
+            total_deg = math.hypot(error_deg, spread_deg)
+            yield f"The ends reach {name} {total_deg:.0f}° apart in phase. {cure}, or use bpsk."
+
+
+def _cure_for_phase(case: _Case, listener: str, is_across_band: bool) -> str:
+    if not case.config.link.align:
+        return "Switch alignment on"
+    for name in case.config.topology.neighbours(listener):
+        if (doppler_hz := case.nodes.get(name, {}).get("doppler_hz", 0)) > _MOST_DOPPLER_HZ:
+            return (
+                f"The path of {name} changes too fast to predict, with a Doppler spread of about "
+                f"{doppler_hz:.0f} Hz. Move more slowly, shorten lead_ms"
+            )
+    if is_across_band:
+        return (
+            "That differs across the band, so a path is not the same both ways. Give each radio "
+            "one antenna or cable for TX and RX"
+        )
+    return "The likely cause is phase noise. Shorten lead_ms"
 
 
 _TESTS: tuple[Callable[[_Case], Iterator[str]], ...] = (
@@ -211,6 +258,7 @@ _TESTS: tuple[Callable[[_Case], Iterator[str]], ...] = (
     _unequal_settings,
     _interferer,
     _clipping,
+    _beyond_the_loops,
     _each_hop,
     _misaligned,
 )

@@ -12,6 +12,7 @@ from pnc_sdr.link.chains import receive_stages
 from pnc_sdr.link.control import Control, describe_mode
 from pnc_sdr.link.frame_sync import FrameSync
 from pnc_sdr.link.heard import HeardBurst, floor_power
+from pnc_sdr.link.receiver import ChannelEstimator
 from pnc_sdr.link.station import Figures, Station
 from pnc_sdr.phy import ofdm
 from pnc_sdr.phy.kernels import Samples
@@ -60,6 +61,8 @@ def examine(config: Config, station: Station) -> Figures:
     }
     if not senders and (other_line := _other_line(samples, station)):
         return evidence | {"other_line": other_line}
+    if len(senders) == 2 and station.scheme.aligns_phase:
+        evidence |= _phase_spread(heard.latest_samples(), config, station.name)
     if not station.leader:
         return evidence
     if not senders:
@@ -78,10 +81,13 @@ def _summary(bursts: list[HeardBurst], station: Station) -> Figures:
         return float(np.median([getattr(burst, field) for burst in bursts]))
 
     errors = [b.phase_error_rad for b in bursts if b.phase_error_rad is not None]
+    times_s, frequencies = np.array([(station.seconds(b.time), b.frequency) for b in bursts]).T
+    drift = np.median(np.diff(frequencies) / np.diff(times_s).clip(1e-6))
     return {
         "snr_db": median("snr_db"),
         "level_dbfs": median("gain_db") + _db(NOMINAL_RMS**2),
         "offset_hz": median("frequency") * station.link.sample_rate_hz,
+        "drift_hz_per_s": float(drift) * station.link.sample_rate_hz,
         "readable_share": sum(burst.is_readable for burst in bursts) / len(bursts),
         "phase_rms_deg": math.degrees(np.sqrt(np.mean(np.square(errors)))) if errors else None,
     }
@@ -158,6 +164,18 @@ def _rhythm(samples: Samples, station: Station) -> Figures:
     signal = line * math.pi / math.sin(math.pi * duty)
     noise = max(powers.mean() - duty * signal, floor_power(samples))
     return {"faint_snr_db": _db(signal / _BAND_SHARE) - _db(noise)}
+
+
+def _phase_spread(samples: Samples, config: Config, name: str) -> Figures:
+    """Measure the part of a collision's phase error that differs from subcarrier to subcarrier."""
+    station, spreads_rad = Station(config, name), []
+    estimator = ChannelEstimator(station)
+    for found in FrameSync(station).push(0, samples):
+        for rx in estimator.process(found):
+            if rx.gains is not None and rx.second_gains is not None:
+                ratios = rx.gains * rx.second_gains.conj()
+                spreads_rad.append(np.std(np.angle(ratios * ratios.sum().conjugate())))
+    return {"phase_spread_deg": math.degrees(np.median(spreads_rad))} if spreads_rad else {}
 
 
 def _readable_mode(samples: Samples, config: Config, name: str) -> str | None:

@@ -1,17 +1,21 @@
 """A table of faults against the causes that are named for them."""
 
+import numpy as np
 import pytest
 
 from pnc_sdr import load_config
 from pnc_sdr.errors import JobFailed
 from pnc_sdr.link.chains import relay_chain
 from pnc_sdr.link.station import Station
+from pnc_sdr.stages import Modulator
 from tests.support import assert_refused, cli, file_simulation, random_file
 
 CAUSES = ["no signal", "too weak", "clipping", "interferer", "offset is too large", "late bursts"]
 CAUSES += ["lost samples", "still opening", "settings are unequal", "apart in phase"]
+CAUSES += ["off frequency", "drift apart"]
 FAR_APART = {"n1": {"crystal_ppm": 20}, "n2": {"crystal_ppm": -15}, "n3": {"crystal_ppm": -15}}
 FRAGILE = {"modulation": "qpsk", "fec": "none"}
+DENSE = {"modulation": "16qam", "fec": "none", "snr_db": 25}
 
 
 def fault(kind, node, at_s=0, **more):
@@ -41,6 +45,11 @@ def named(error):
         (fault("drop", "n2", 0.5), "lost samples", "n2 lost"),
         ({"channel": {"n3": {"start_s": 30}}}, "still opening", "radio of n3"),
         ({"phase_error_deg": 90, "snr_db": 25} | FRAGILE, "apart in phase", "n2"),
+        ({"n1_tx_offset_hz": 1000} | DENSE, "off frequency", "n1 arrives +"),
+        ({"n3_los_doppler_hz": -200, "echoes_db": []} | DENSE, "off frequency", "n3 arrives -"),
+        ({"n3_drift_hz_per_s": 8000} | DENSE, "drift apart", "n3 and n2"),
+        ({"room": "office", "speed_kmh": 30} | DENSE, "apart in phase", "too fast"),
+        ({"phase_walk_deg_per_sqrt_ms": 8} | DENSE, "apart in phase", "phase noise"),
     ],
     ids=str,
 )
@@ -50,6 +59,23 @@ def test_each_fault_is_named_as_itself_and_as_no_other(files, options, cause, wo
     with pytest.raises(JobFailed) as failure:
         file_simulation(*files, **quick | options).run(10)
     assert named(failure.value) == [cause] and words in str(failure.value), failure.value
+
+
+class WithAnEchoOnTheWayOut(Modulator):
+    def process(self, tx):
+        messages = super().process(tx)
+        if tx.sending:
+            tx.samples = tx.samples + np.float32(0.5) * np.roll(tx.samples, 2)
+        return messages
+
+
+def test_a_path_that_is_not_reciprocal_is_named(files):
+    random_file(files[0], 60_000)
+    simulation = file_simulation(*files, timeout_s=1, start_timeout_s=1, **DENSE)
+    stages = simulation.chains["n1"].stages
+    stages[-1] = WithAnEchoOnTheWayOut(stages[-1].station)
+    with pytest.raises(JobFailed, match="not the same both ways"):
+        simulation.run(10)
 
 
 def test_a_relay_of_another_scheme_is_named(files):
