@@ -57,6 +57,11 @@ def test_a_setting_that_does_nothing_is_named(settings, mapping, words):
     assert [words in text for text in idle] == ([True] if words else [])
 
 
+def test_a_chains_caption_lists_none_of_its_nodes_defaults():
+    result = sweep(nodes=4, profile="ideal", snr_db=[10, 20], frames=2, runs=1, workers=1)
+    assert result.figure().axes[0].get_title() == "Emulated: pnc, bpsk, FEC 1/2, ideal, nodes 4"
+
+
 def test_a_caption_names_what_is_not_the_profile_or_table_one():
     config = load_config(faults=[{"kind": "drop", "at_s": 99}])
     figure = sweep(config, mapping={"$mine": textbook}, latency_ms=40, **TINY).figure()

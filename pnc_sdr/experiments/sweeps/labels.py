@@ -131,7 +131,8 @@ def _unlike_the_profile(channel: Mapping[str, Any]) -> dict[str, Any]:
 
     `channel` may lack some keys, if the sweep is from an earlier release.
     """
-    named = load_config(profile=channel["profile"], room=channel.get("room"))
+    nodes = max(3, sum(isinstance(value, dict) for value in channel.values()))
+    named = load_config(profile=channel["profile"], room=channel.get("room"), nodes=nodes)
     usual, unusual = flat_channel(as_understood(named)["channel"]), {}
     for key, value in flat_channel(channel).items():
         if key not in ("snr_db", "seed") and json.dumps(value) != json.dumps(usual.get(key)):
