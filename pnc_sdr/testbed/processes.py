@@ -29,13 +29,14 @@ _PROGRAM = (
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
     "from pnc_sdr.testbed.child import main; main()"
 )
+# Our matrices are tiny: BLAS threads would only spin, and take a core from another process.
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 
 
 def launch(name: str) -> "subprocess.Popen[bytes]":
     """Start a Python that finds the same modules as this one. `name` shows in the process list."""
     path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)  # noqa: PTH100
-    # Our matrices are tiny: BLAS threads would only spin, and take a core from another node.
-    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": path}
+    environment = {**_ONE_THREAD, **os.environ, "PYTHONPATH": path}
     with starting_children():
         command = [sys.executable, "-c", _PROGRAM, name]
         return subprocess.Popen(

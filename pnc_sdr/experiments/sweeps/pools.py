@@ -1,22 +1,22 @@
 """Where runs are computed: in this process, in local worker processes, or on a Dask cluster."""
 
-import os
-import signal
+import queue
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Future
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
-from multiprocessing import resource_tracker
-from typing import Any
+from functools import partial
+from typing import Any, NoReturn
 
-import loky
+import cloudpickle
+import numpy as np
+from loky import cpu_count  # unlike os's, it knows a container's quota
+from numpy.typing import NDArray
 
 from pnc_sdr.errors import JobFailed
 from pnc_sdr.experiments.sweeps.cluster import RESUME, open_cluster
-from pnc_sdr.testbed.stopping import starting_children
-
-_IDLE_WORKER_S = 10  # idle workers exit after this, so a killed sweep leaves none behind
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+from pnc_sdr.testbed.child import Parent
+from pnc_sdr.testbed.processes import Family
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def open_pool(
 ) -> AbstractContextManager[Pool]:
     if scheduler is not None and most_runs:
         return _cluster(scheduler)
-    count = min(workers or loky.cpu_count(), most_runs)
+    count = min(workers or cpu_count(), most_runs)
     return (
         _processes(count) if count > 1 else nullcontext(Pool(_run_here, lambda: 1, is_remote=False))
     )
@@ -43,35 +43,54 @@ def _run_here(function: Callable[..., Any], *arguments: Any) -> Future:
     return future
 
 
-def _ignore_interrupts() -> None:
-    """Ignore Ctrl-C in a worker. It reaches every process, but only the parent should act."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _packed(value: Any) -> NDArray[np.uint8]:
+    return np.frombuffer(cloudpickle.dumps(value), np.uint8)
+
+
+def _work(parent: Parent) -> NoReturn:
+    """A worker's whole life: it answers each call with the result, or with the exception."""
+    while True:
+        call = parent.receive().fields["call"]
+        try:
+            parent.send("outcome", outcome=_packed((cloudpickle.loads(call.tobytes())(), None)))
+        except Exception as error:
+            parent.send("outcome", outcome=_packed((None, error)))
+
+
+def _call_on_a_worker(idle: "queue.Queue[Family]", call: NDArray[np.uint8]) -> Any:
+    family = idle.get()
+    (worker,) = family.children.values()
+    try:
+        worker.send("call", call=call)
+        while worker.is_running and not worker.commands:
+            family.listen()
+        if not worker.commands:
+            raise JobFailed(
+                f"a worker died, perhaps for lack of memory. Use fewer workers, {RESUME}"
+            ) from worker.error
+        result, error = cloudpickle.loads(worker.commands.popleft().fields["outcome"].tobytes())
+    finally:
+        idle.put(family)
+    if error:
+        raise error
+    return result
 
 
 @contextmanager
 def _processes(count: int) -> Iterator[Pool]:
-    """Yield a pool of local processes.
+    """Yield a pool of child processes, like a testbed's nodes. A thread waits for each call."""
+    idle: queue.Queue[Family] = queue.Queue()
+    threads = ThreadPoolExecutor(count)
 
-    It uses loky, which pickles a notebook's functions by value and needs no __main__ guard.
-    """
-    if os.name == "posix":  # Start it now: starting it later would let Ctrl-C reach new workers
-        resource_tracker.ensure_running()
-    executor = loky.ProcessPoolExecutor(
-        count, timeout=_IDLE_WORKER_S, initializer=_ignore_interrupts, env=_ONE_THREAD
-    )
+    def submit(function: Callable[..., Any], *arguments: Any) -> Future:
+        return threads.submit(_call_on_a_worker, idle, _packed(partial(function, *arguments)))
 
-    def submit(*call: Any) -> Future:
-        with starting_children():  # as it may
-            return executor.submit(*call)
-
-    try:
+    with ExitStack() as on_exit:
+        on_exit.callback(threads.shutdown, cancel_futures=True)
+        for _ in range(count):
+            on_exit.callback((family := Family()).start("worker", _work).close)
+            idle.put(family)
         yield Pool(submit, lambda: 2 * count)
-    except BrokenExecutor as error:
-        raise JobFailed(
-            f"a worker died, perhaps for lack of memory. Use fewer workers, {RESUME}"
-        ) from error
-    finally:
-        executor.shutdown(kill_workers=True)
 
 
 @contextmanager
