@@ -108,9 +108,10 @@ class UsrpDevice:
                 f"the USRP at {self.address} refused its set-up ({self._uhd_log.explain(error)}). "
                 f"Check [{name}] in the config, and its 10 MHz and PPS cables."
             ) from None
-        if not config.is_emulated(name):
-            for _, message in self._uhd_log.take():
-                _log.warning("%s: UHD: %s.", name, message)
+
+    def pass_on_warnings(self) -> None:
+        for _, message in self._uhd_log.take():
+            _log.warning("%s: UHD: %s.", self._name, message)
 
     def prepare_streams(self, block_samples: int) -> None:
         """Configure both blocks, and call their `start` once here so that a failure raises.

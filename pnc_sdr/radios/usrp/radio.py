@@ -56,6 +56,8 @@ class UsrpRadio:
     patience_s = PATIENCE_S
     cure_if_silent = "Check its cable, and power it off and on."
 
+    shows_uhds_warnings = True
+
     def __init__(self, config: Config, name: str, blocks: Any = None) -> None:
         self._name = name
         station = Station(config, name)
@@ -94,6 +96,8 @@ class UsrpRadio:
 
     def _open(self, config: Config, blocks: Any) -> UsrpDevice:
         device = UsrpDevice(config, self._name, blocks)
+        if self.shows_uhds_warnings:
+            device.pass_on_warnings()
         prepare_source(device.source)
         device.prepare_streams(self._lead_samples // _BLOCKS_PER_LEAD)
         return device

@@ -16,6 +16,8 @@ _OPENINGS = 5
 
 
 class VirtualN210Radio(UsrpRadio):
+    shows_uhds_warnings = False  # its advice on socket buffers is for a real network
+
     def __init__(self, config: Config, name: str) -> None:
         if config.has_virtual_time:
             self.patience_s = virtual_patience_s(config.link)
