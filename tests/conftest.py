@@ -2,6 +2,7 @@ import ctypes
 import os
 import shutil
 import socket
+import signal
 import subprocess
 from pathlib import Path
 
@@ -14,6 +15,12 @@ from tests.support import COMMAND, random_file
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+# Under nohup or in a background job these are ignored, and children would inherit that. A handler
+# that does nothing is not inherited.
+for number in (signal.SIGINT, signal.SIGHUP):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 
 def pytest_addoption(parser):
