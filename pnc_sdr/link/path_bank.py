@@ -20,6 +20,7 @@ from pnc_sdr.phy.path_model import (
     DOPPLER,
     DRIFT,
     FREQUENCY_WALK,
+    PHASE,
     PHASE_WALK,
     SHIFT,
     SPEED,
@@ -74,7 +75,7 @@ class PathBank:
         self._report_jitter_s = damping.report_jitter_s if damping else 0.0
         self._chains_step_rad2 = (_CHAINS_STEP_RAD * chains_agility) ** 2
         self.filters = path_model.new_filters(self._neighbours_of(np.array(self._first_model)))
-        self.relocks = 0
+        self.relocks, self.origin_moved_rad = 0, 0.0  # how far they have moved θ - c / 2 in all
         self._recent: deque[Heard | Report] = deque(maxlen=_WINDOW_EVENTS)
         self._challengers: Filters | None = None
         self._round_began_s, self._is_in_doubt = 0.0, True
@@ -95,6 +96,8 @@ class PathBank:
             self._apply(rivals, event)
             rivals.scores[:] -= score + (self._damping.challengers_toll if self._damping else 0)
             if rivals.scores.max() > (_EARLY_LEAD if is_early else _CHALLENGERS_LEAD):
+                moved = rivals.states[rivals.scores.argmax()] - self.filters.states[0]
+                self.origin_moved_rad += moved[PHASE] - moved[CHAINS] / 2
                 self._adopt_best_of(rivals)
                 self._challengers, self.relocks = None, self.relocks + 1
         if isinstance(event, Heard):

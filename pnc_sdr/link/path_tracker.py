@@ -82,11 +82,14 @@ class PathTracker:
         return float(self._settled.states[0, SPEED]) / (2 * math.pi * self._sample_rate_hz)
 
     def hindsight(self) -> tuple[Complexes, float]:
-        """Return the path and θ at the latest reported uplink, with half of c added to each."""
+        """Return the path and θ at the latest reported uplink, with half of c added to each.
+
+        Both run on across a relock, though the new filter counts θ and c from another origin.
+        """
         settled = self._settled
         path, _, phase_rad = path_model.predict(settled, settled.running[TIME_S])
-        half_chains_rad = settled.states[0, CHAINS] / 2
-        return path * cmath.exp(1j * half_chains_rad), phase_rad + half_chains_rad
+        half_rad, moved_rad = settled.states[0, CHAINS] / 2, self._bank.origin_moved_rad
+        return path * cmath.exp(1j * (half_rad + moved_rad)), phase_rad + half_rad - moved_rad
 
     def hear_beacon(self, beacon: Beacon) -> None:
         time, phase = float(beacon.times[0]), float(beacon.phases_rad[0])

@@ -45,7 +45,7 @@ def test_the_printed_channel_is_the_one_that_was_measured(tmp_path):
     k_factor = np.mean(np.abs(path.mean(axis=0)) ** 2) / path.var(axis=0).mean()
     assert channel.n3.k_factor_db == pytest.approx(10 * np.log10(k_factor), abs=0.5)
     original, again = (
-        sweep(file, frames=250, runs=1).rows[0]["phase_rms_deg"] for file in (bench, copy)
+        sweep(file, frames=1000, runs=4).rows[0]["phase_rms_deg"] for file in (bench, copy)
     )
     assert again == pytest.approx(original, rel=0.25)
     assert report["phase_rms_deg"] == pytest.approx(original, rel=0.3)

@@ -100,3 +100,16 @@ def test_a_lock_that_goes_wrong_later_is_undone():
     errors, model = track(0, 1, chains=2 * np.pi * 9 * (T_S - 3).clip(0))
     assert rms(errors[160:170]) > 45 and rms(errors[220:]) < 1.5 * np.sqrt(24)
     assert model["relocks"] >= 1
+
+
+def test_hindsight_runs_on_across_a_relock(monkeypatch):
+    """`doctor` would take a jump for phase noise."""
+    seen, hear_report = [], PathTracker.hear_report
+
+    def hear_and_look_back(tracker, *report):
+        hear_report(tracker, *report)
+        seen.append(tracker.hindsight()[1])
+
+    monkeypatch.setattr(PathTracker, "hear_report", hear_and_look_back)
+    _, model = track(0, 1, chains=2 * np.pi * 2 * (T_S - 3).clip(0))
+    assert model["relocks"] and np.abs(np.diff(seen, 2)).max() < 1

@@ -55,7 +55,6 @@ class UsrpRadio:
 
     patience_s = PATIENCE_S
     cure_if_silent = "Check its cable, and power it off and on."
-
     shows_uhds_warnings = True
 
     def __init__(self, config: Config, name: str, blocks: Any = None) -> None:
