@@ -1,8 +1,8 @@
 import ctypes
 import os
 import shutil
-import socket
 import signal
+import socket
 import subprocess
 from pathlib import Path
 
