@@ -24,7 +24,7 @@ _SNR_TO_MEASURE_DB = 3.0  # a frequency. An offset itself lowers the SNR that a 
 _ANALOG_LOSS_DB = 4.8  # a relay that amplifies shares its power among two signals and its noise
 _MOST_PHASE_ERROR_DEG, _MOST_PHASE_SPREAD_DEG = 30.0, 20.0
 # What the phase loop follows, as measured at 1 MS/s. docs/architecture.md lists its assumptions.
-_MOST_SHIFT_HZ, _MOST_DRIFT_HZ_PER_S, _MOST_DOPPLER_HZ = 50.0, 1000.0, 4.0
+_MOST_SHIFT_HZ, _MOST_DRIFT_HZ_PER_S, _MOST_DOPPLER_HZ = 40.0, 1000.0, 4.0
 
 
 @dataclass(frozen=True)
