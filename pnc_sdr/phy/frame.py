@@ -49,7 +49,7 @@ class FrameFormat:
         control_symbols = waveform.symbols_for(least_cells)
         control_cells = control_symbols * waveform.cells_per_symbol
         self.control = ProtectedField(waveform, control_bytes + more_bytes, control_cells)
-        header_cells = waveform.uplink_symbols * waveform.cells_per_symbol - waveform.codeword_bits
+        header_cells = waveform.uplink_symbols * waveform.cells_per_symbol - waveform.payload_cells
         self.header = ProtectedField(waveform, HEADER_BYTES + more_bytes, header_cells)
         self.payload: Payload = BinaryPayload(waveform, fec, modulation.bits_per_symbol)
         if modulation.radix == 4:

@@ -52,7 +52,8 @@ class Waveform:
     control_cells: int = 258
     reporting_control_cells: int = 344  # with reports of phase and power
     header_cells: int = 552
-    codeword_bits: int = 4608  # the payload has a cell for each
+    codeword_bits: int = 4608
+    codewords: int = 1  # in a burst, for each bit that a cell carries
     senders: tuple[Sender, ...] = THREE_NODES  # in the order of the nodes
 
     def __post_init__(self) -> None:
@@ -104,9 +105,13 @@ class Waveform:
         """The data cells of a symbol: all but a pilot on each comb."""
         return self.columns - 2
 
+    @property
+    def payload_cells(self) -> int:
+        return self.codewords * self.codeword_bits
+
     @cached_property
     def uplink_symbols(self) -> int:
-        return self.symbols_for(self.header_cells + self.codeword_bits)
+        return self.symbols_for(self.header_cells + self.payload_cells)
 
     def symbols_for(self, cells: int) -> int:
         return -(-cells // self.cells_per_symbol)
