@@ -23,6 +23,7 @@ HEADER_BYTES = 18
 CHAIN_CONTROL_BYTES = 12
 ADAPTIVE_BYTES = 2  # added to the header and the control field on `auto`
 _SCRAMBLER_OFFSET = 256  # the training takes the first bits of each sender's sequence
+_SCRAMBLER_PERIOD = 32767
 _Descrambler = Callable[[Llrs], Llrs]
 _kept = lru_cache(maxsize=1024)
 
@@ -121,7 +122,8 @@ class FrameFormat:
     @_kept
     def _scrambler(self, senders: int, first: int, length: int) -> Bits:
         """Each sender has its own, so that identical payloads do not cancel in the XOR."""
-        return self.waveform.sequence(senders)[_SCRAMBLER_OFFSET + first :][:length]
+        period = self.waveform.sequence(senders)[:_SCRAMBLER_PERIOD]
+        return np.resize(np.roll(period, -_SCRAMBLER_OFFSET - first), length)
 
     @_kept
     def _descramblers(

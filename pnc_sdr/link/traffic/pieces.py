@@ -23,7 +23,7 @@ from pnc_sdr.phy.senders import BOTH_ENDS, N1, N3
 _DESCRIPTOR = struct.Struct(">HHH")
 _FLAG = 1 << 15
 TAG_BYTES = 2
-_SMALLEST_BYTES = 32  # less is not worth a descriptor
+_SMALLEST_BYTES = 32  # less is not worth a further descriptor
 _MOST_PIECES = 16
 
 
@@ -130,7 +130,7 @@ class Pieces(WholeSegments):
         room -= self._spare_bytes
         if self._unsent:
             window.carry_on()
-        while room >= _SMALLEST_BYTES and len(pieces) < _MOST_PIECES:
+        while room >= (_SMALLEST_BYTES if pieces else 1 + TAG_BYTES) and len(pieces) < _MOST_PIECES:
             if self._unsent is None:
                 sequence, data = window.next_segment(lambda: read(room - TAG_BYTES))  # noqa: B023
                 if not data:
@@ -209,7 +209,8 @@ class Depot:
         pieces: list[Piece] = []
         rest = None
         for waiting in self._queues[end]:
-            if room < min(_SMALLEST_BYTES, len(waiting.data)) or len(pieces) == _MOST_PIECES:
+            least = min(_SMALLEST_BYTES, len(waiting.data)) if pieces else 1
+            if room < least or len(pieces) == _MOST_PIECES:
                 break
             piece, rest = waiting.split(room)
             pieces.append(piece)

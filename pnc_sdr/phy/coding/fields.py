@@ -1,4 +1,4 @@
-"""The control field and the header: their checksums, coding and interleaving.
+"""The control field and the header: their checksums and coding.
 
 Everything here is linear over GF(2), except for the sender's signature, a constant that masks the
 CRC. So the XOR of two ends' fields is decoded and checked like any other field, and the check also
@@ -6,16 +6,14 @@ confirms which senders are in the sum.
 """
 
 import binascii
-from functools import cache
 
 import numpy as np
 
 from pnc_sdr.phy.accel.kernels import gather, kernel, own_twin
 from pnc_sdr.phy.arrays import Bits, Indices, Llrs
 from pnc_sdr.phy.coding import convolutional
+from pnc_sdr.phy.coding.interleaving import interleaver
 from pnc_sdr.phy.waveform import Waveform
-
-_INTERLEAVER_STRIDE = 37
 
 
 def xor(first: bytes, second: bytes) -> bytes:
@@ -35,17 +33,6 @@ def bits_of(data: bytes) -> Bits:
     return bits
 
 
-@cache
-def interleaver(length: int) -> Indices:
-    """Position i on the air carries coded bit 37 i mod length."""
-    return np.arange(length) * _INTERLEAVER_STRIDE % length
-
-
-@cache
-def deinterleaver(length: int) -> Indices:
-    return np.argsort(interleaver(length))
-
-
 class ProtectedField:
     """A header or a control field. In every mode it has a CRC-16 and the convolutional code.
 
@@ -57,7 +44,7 @@ class ProtectedField:
         self.content_bytes, self.word_bytes = content_bytes, content_bytes + 2
         self._coded_bits = convolutional.coded_length(8 * self.word_bytes)
         # Rate matching: coded bits are repeated or punctured evenly, to fill the field's cells.
-        self._sources = interleaver(air_bits) * self._coded_bits // air_bits
+        self._sources = interleaver(waveform, air_bits) * self._coded_bits // air_bits
 
     def seal(self, content: bytes, senders: int) -> bytes:
         check = (binascii.crc_hqx(content, 0) ^ self._signature(senders)) % (1 << 16)

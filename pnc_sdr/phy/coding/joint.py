@@ -16,7 +16,8 @@ import numpy as np
 
 from pnc_sdr.phy.arrays import Llrs, Samples
 from pnc_sdr.phy.coding import digits, quaternary
-from pnc_sdr.phy.coding.fields import deinterleaver, xor
+from pnc_sdr.phy.coding.fields import xor
+from pnc_sdr.phy.coding.interleaving import deinterleaver
 from pnc_sdr.phy.coding.ldpc import LdpcCode
 from pnc_sdr.phy.coding.payloads import AxesPayload
 from pnc_sdr.phy.frame import FrameFormat
@@ -25,7 +26,7 @@ from pnc_sdr.phy.senders import BOTH_ENDS, N1, N3
 
 _PAIRS = np.arange(4).reshape(2, 2)
 _FIRST_DIGIT = np.repeat(np.arange(4), 4).reshape(4, 4)
-_SAMPLED = 7  # `may_decode` looks at one digit in this many, which is enough
+_SAMPLED, _LEAST_SAMPLES = 7, 600  # `may_decode` looks at one digit in 7, if that leaves enough
 # Chosen: decoding is tried unless the mutual information is this share below the code rate. The
 # codes need about 10 % more than their rate.
 _SHORTFALL = 0.02
@@ -60,7 +61,8 @@ def may_decode(frame: FrameFormat, llrs: Llrs) -> bool:
     if frame.fec == "none":
         return True
     radix = frame.modulation.radix
-    sampled = llrs.reshape(-1, radix - 1)[::_SAMPLED]
+    each = llrs.reshape(-1, radix - 1)
+    sampled = each[:: min(_SAMPLED, len(each) // _LEAST_SAMPLES) or 1]
     logs = -np.concatenate([np.zeros((len(sampled), 1), np.float32), sampled], axis=1)
     logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
     information = 1 + np.sum(np.exp(logs) * logs) / len(logs) / np.log(radix)
@@ -127,11 +129,9 @@ def _decode_pairs(
     llrs = frame.modulation.class_llrs(heard.cells, *gains, heard.noise_power, _PAIRS)
     scrambler = 2 * frame.payload_scrambler(N1) + frame.payload_scrambler(N3, turns)
     clear = digits.relabelled(llrs, scrambler[:, None] ^ np.arange(4, dtype=np.uint8))
-    axes = clear.reshape(code.codeword_bits, -1, 3).take(deinterleaver(code.codeword_bits), axis=0)
-    pairs = [
-        quaternary.decode(code, axis, False, max_iterations) for axis in axes.transpose(1, 0, 2)
-    ]
-    payload, words = frame.payload, {}
+    payload, words, cells = frame.payload, {}, frame.payload.cells
+    axes = clear.reshape(cells, -1, 3).take(deinterleaver(frame.waveform, cells), axis=0)
+    pairs = [quaternary.decode_all(code, a, False, max_iterations) for a in axes.transpose(1, 0, 2)]
     for end, shift in ((N1, 1), (N3, 0)):
         halves = [np.packbits(pair >> shift & 1).tobytes() for pair in pairs]
         words[end] = payload.joined(*halves) if isinstance(payload, AxesPayload) else halves[0]

@@ -16,6 +16,9 @@ from pnc_sdr.phy.accel.kernels import fast_twin
 from pnc_sdr.phy.arrays import Bits, Indices, Llrs
 
 FAST = "pnc_sdr.phy.accel.ldpc"
+# The lengths that have a code. At each, a message of either rate is whole bytes.
+SHORTEST_CODEWORD_BITS, LONGEST_CODEWORD_BITS, CODEWORD_STEP_BITS = 576, 9216, 96
+CODEWORD_BITS = range(SHORTEST_CODEWORD_BITS, LONGEST_CODEWORD_BITS + 1, CODEWORD_STEP_BITS)
 MAX_ITERATIONS = 30  # chosen: more would save a few marginal words, and slow every lost one
 # Min-sum overstates a check's confidence; this factor brings it close to belief propagation.
 # Chosen: a usual value for normalised min-sum, not fitted to these codes.
@@ -60,6 +63,13 @@ class LdpcCode:
         edges = [[(c, int(s)) for c, s in enumerate(row) if s != "-"] for row in rows]
         # For each layer, the positions of its bits, as [a check's edge, check]
         self.layers = [np.array([size * c + (checks + s) % size for c, s in row]) for row in edges]
+
+    def encode(self, bits: Bits, radix: int = 2) -> Bits:
+        """From [word, message bit] to [word, coded bit]."""
+        return np.array([encode(self, message, radix) for message in bits])
+
+    def decode(self, llrs: Llrs, max_iterations: int = MAX_ITERATIONS) -> Bits:
+        return np.array([decode(self, word, max_iterations) for word in llrs])
 
     def syndrome(self, word: Bits, radix: int = 2) -> Indices:
         """H c, as [layer, check]."""

@@ -11,9 +11,10 @@ import numpy as np
 
 from pnc_sdr.phy.accel.kernels import gather, kernel
 from pnc_sdr.phy.arrays import Bits, Llrs
-from pnc_sdr.phy.coding import ldpc, quaternary
+from pnc_sdr.phy.coding import quaternary
 from pnc_sdr.phy.coding.digits import Digits, digits_of, to_bits, with_zero, word_of
-from pnc_sdr.phy.coding.fields import bits_of, deinterleaver, interleaver, xor
+from pnc_sdr.phy.coding.fields import bits_of, xor
+from pnc_sdr.phy.coding.interleaving import deinterleaver, interleaver
 from pnc_sdr.phy.coding.ldpc import MAX_ITERATIONS, ldpc_code
 from pnc_sdr.phy.senders import N3, members
 from pnc_sdr.phy.waveform import Waveform
@@ -26,7 +27,7 @@ class Payload(ABC):
     """A word is its content, then its check.
 
     The relay forwards w1 + jᵗ w3, where t is `turns`: the phase of N3's symbols relative to N1's,
-    in quarter turns. Only a payload with a codeword on each axis can be rotated like that.
+    in quarter turns. Only a payload with codewords on each axis can be rotated like that.
     """
 
     word_bytes: int
@@ -35,9 +36,11 @@ class Payload(ABC):
     can_turn = False
 
     def __init__(self, waveform: Waveform, fec: str) -> None:
-        self.waveform, self.fec, self.cells = waveform, fec, waveform.codeword_bits
-        self.code = None if fec == "none" else ldpc_code(fec, self.cells)
-        self._message_digits = self.code.message_bits if self.code else self.cells
+        self.waveform, self.fec, self.cells = waveform, fec, waveform.payload_cells
+        self.code = None if fec == "none" else ldpc_code(fec, waveform.codeword_bits)
+        self._message_digits = (
+            waveform.codewords * self.code.message_bits if self.code else self.cells
+        )
 
     @abstractmethod
     def check_of(self, content: bytes) -> bytes:
@@ -87,11 +90,13 @@ class Payload(ABC):
 class BinaryPayload(Payload):
     """CRC-32, and LDPC codewords unless `fec` is "none"."""
 
-    def __init__(self, waveform: Waveform, fec: str, codewords: int = 1) -> None:
+    def __init__(self, waveform: Waveform, fec: str, bits_per_cell: int = 1) -> None:
         super().__init__(waveform, fec)
-        self.air_bits = codewords * self.cells
-        self.word_bytes = codewords * self._message_digits // 8
+        self.air_bits = bits_per_cell * self.cells
+        self.word_bytes = bits_per_cell * self._message_digits // 8
         self.content_bytes = self.word_bytes - 4
+        self._to_air = interleaver(waveform, self.cells, bits_per_cell)
+        self._from_air = deinterleaver(waveform, self.cells, bits_per_cell)
 
     def check_of(self, content: bytes) -> bytes:
         # zlib inverts the register before and after; undoing both leaves the linear CRC.
@@ -99,24 +104,19 @@ class BinaryPayload(Payload):
 
     def encode(self, word: bytes) -> Bits:
         bits, code = bits_of(word), self.code
-        if code and self.air_bits == self.cells:
-            bits = ldpc.encode(code, bits)
-        elif code:
-            messages = bits.reshape(-1, code.message_bits)
-            bits = np.concatenate([ldpc.encode(code, message) for message in messages])
-        return gather(bits, interleaver(self.air_bits))
+        coded = code.encode(bits.reshape(-1, code.message_bits)) if code else bits
+        return gather(coded, self._to_air)
 
     def decode(self, llrs: Llrs, max_iterations: int = MAX_ITERATIONS) -> bytes:
-        ordered = gather(llrs, deinterleaver(self.air_bits))
+        ordered = gather(llrs, self._from_air)
         if not self.code:
             return np.packbits(ordered < 0).tobytes()
-        codewords = [ordered[at : at + self.cells] for at in range(0, self.air_bits, self.cells)]
-        words = [ldpc.decode(self.code, codeword, max_iterations) for codeword in codewords]
-        return b"".join([np.packbits(word).tobytes() for word in words])
+        codewords = ordered.reshape(-1, self.code.codeword_bits)
+        return np.packbits(self.code.decode(codewords, max_iterations)).tobytes()
 
 
 class QuaternaryPayload(Payload):
-    """One codeword of digits modulo 4. Its check is CRC-32's polynomial, divided modulo 4."""
+    """Codewords of digits modulo 4. Their check is CRC-32's polynomial, divided modulo 4."""
 
     def __init__(self, waveform: Waveform, fec: str) -> None:
         super().__init__(waveform, fec)
@@ -133,15 +133,15 @@ class QuaternaryPayload(Payload):
         return word_of(np.negative(digits_of(word)))
 
     def encode(self, word: bytes) -> Bits:
-        message = digits_of(word)
-        codeword = ldpc.encode(self.code, message, 4) if self.code else message
-        return to_bits(codeword.take(interleaver(self.cells)))
+        digits, code = digits_of(word), self.code
+        coded = code.encode(digits.reshape(-1, code.message_bits), 4) if code else digits
+        return to_bits(coded.take(interleaver(self.waveform, self.cells)))
 
     def decode(self, llrs: Llrs, max_iterations: int = MAX_ITERATIONS) -> bytes:
-        ordered = llrs.reshape(-1, 3).take(deinterleaver(self.cells), axis=0)
+        ordered = llrs.reshape(-1, 3).take(deinterleaver(self.waveform, self.cells), axis=0)
         if not self.code:
             return word_of(with_zero(ordered).argmin(axis=1).astype(np.uint8))
-        return word_of(quaternary.decode(self.code, ordered, True, max_iterations))
+        return word_of(quaternary.decode_all(self.code, ordered, True, max_iterations))
 
 
 class AxesPayload(Payload):

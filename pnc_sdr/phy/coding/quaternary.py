@@ -25,6 +25,12 @@ STALLED_ITERATIONS = 6  # chosen: decoding stops after this many with no new low
 _VALUES = np.arange(4)
 
 
+def decode_all(code: LdpcCode, llrs: Llrs, is_z4: bool, max_iterations: int) -> Digits:
+    """Decode codewords that follow one another, and join their messages."""
+    codewords = llrs.reshape(-1, code.codeword_bits, 3)
+    return np.concatenate([decode(code, word, is_z4, max_iterations) for word in codewords])
+
+
 @fast_twin("pnc_sdr.phy.accel.quaternary")
 def decode(code: LdpcCode, llrs: Llrs, is_z4: bool, max_iterations: int) -> Digits:
     """Decode llrs[digit, value - 1]: over Z4 if `is_z4`, else as pairs of value 2 b1 + b3.
