@@ -11,18 +11,20 @@ OFF_DB = -math.inf
 
 @dataclass(frozen=True)
 class Impairments:
-    crystal_ppm: float  # each radio's error is within ± this
+    """The defaults of the keys of `ChannelConfig` that have these names."""
+
+    crystal_ppm: float
     phase_walk_deg_per_sqrt_ms: float
     frequency_walk_hz_per_sqrt_s: float
-    latency_ms: float  # from a received sample to a burst that depends on it
-    tx_delay_samples: float  # each radio's TX delay is up to this
-    start_spread_s: float  # each radio starts at a random time up to this
-    imbalance_db: float  # one path is stronger by up to this
-    echoes_db: tuple[float, ...]  # the levels of the echoes that come 1, 2, ... samples late
-    dc_offset_db: float  # relative to the weaker signal
+    latency_ms: float
+    tx_delay_samples: float
+    start_spread_s: float
+    imbalance_db: float
+    echoes_db: tuple[float, ...]
+    dc_offset_db: float
     iq_image_db: float
-    converter_bits: int  # 0: floating point, with no clipping
-    leakage_db: float = 10.0  # a radio's TX-to-RX leakage, relative to the weaker signal
+    converter_bits: int
+    leakage_db: float = 10.0
 
 
 PROFILES = {

@@ -59,21 +59,58 @@ Reference = Annotated[Literal["internal", "external", "gpsdo", "mimo"], AnyCase]
 
 
 class NodeConfig(Section):
+    """A node and its radio. The first and the last node are the ends. A key that does not apply to
+    the radio is refused, unless it has its default value. [Radios](hardware.md) says how to choose
+    the values."""
+
     radio: RadioKind = "emulator"
+    """The kind of radio. Real and emulated radios cannot be mixed.
+
+    - `emulator`: a direct ZMQ connection to the emulated channel.
+    - `pluto`: an ADALM-Pluto.
+    - `usrp`: a B200, B210 or N210.
+    - `virtual-pluto`: the Pluto adapter and the real libiio, on an emulated Pluto.
+    - `virtual-n210`: the USRP adapter and the real UHD, on an emulated N210.
+    - `virtual-b210`: the USRP adapter, on a model of gr-uhd and a B2xx. It needs the link budget's
+      gains.
+    - `virtual-usrp`: the same model, scaled to work at the default gains.
+    """
     lead_ms: float | None = within(1, 250)
+    """How long before a burst's start the node commits to sending it. If not set: 16 on the
+    emulator, 25 on a USRP, and a Pluto's buffers plus 7, which makes 32. On the emulated channel
+    that is raised to cover `latency_ms`, and to 35 on the real clock. A lead under 8500 samples is
+    raised to that. One over 500,000 samples, or under the latency, is refused."""
     device: str = Field(default="", max_length=500)
+    """A Pluto's `serial=SERIAL` (on Linux), `ip:ADDRESS` or `usb:BUS.ADDRESS.INTERFACE`. A USRP's
+    `type=b200,serial=SERIAL`, `type=usrp2,addr=ADDRESS` or, for other models, `addr=ADDRESS`, then
+    any other UHD arguments. A real radio is not opened until this is set, and a form that would
+    make the driver search is refused. Virtual radios read only a B2xx's `master_clock_rate`."""
     tx_gain_db: float | None = within(-90, 90)
+    """If not set, -30 on a Pluto and 10 on a USRP. That is low: see the [link
+    budget](hardware.md#link-budget). The device's own range is checked when it opens."""
     rx_gain_db: float | None = within(-10, 90)
+    """If not set, 30 on a Pluto and 20 on a USRP. There is no AGC."""
     buffer_samples: int | None = within(1024, MAX_BUFFER_SAMPLES)
+    """Pluto: each buffer's length, an even number. If not set, about 4 ms: 4096 at 1 MS/s."""
     kernel_buffers: int = within(2, 64, 4)
+    """Pluto: the depth of the TX queue. Raise it after underflows."""
     tx_antenna: str = "TX/RX"
+    """USRP: the port that sends."""
     rx_antenna: str = "RX2"
+    """USRP: the port that receives."""
     clock_source: Reference = "internal"
+    """USRP: the 10 MHz reference."""
     time_source: Reference = "internal"
+    """USRP: the PPS."""
     rx_tracking_s: float = within(0, 1e9, 0.0)
+    """Pluto: how long the chip's RX quadrature and RF DC tracking run on after the first probe. 1e9
+    leaves them on."""
     xo_correction_hz: int | None = within(10e6, 80e6)
+    """Pluto: the crystal's true frequency, in place of the stored one. It allows ±200 ppm."""
     host: Annotated[str, AfterValidator(_host)] = ""
+    """HOST or USER@HOST: the node [runs there](hosts.md), through ssh. If empty, it runs here."""
     program: Annotated[str, AfterValidator(_program)] = "pnc-sdr"
+    """The pnc-sdr command on that host: a name or a path, with no spaces."""
 
     @property
     def family(self) -> str:

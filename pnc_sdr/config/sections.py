@@ -1,72 +1,69 @@
-"""The config as a whole, with its [link] and [emulator] sections."""
+"""The config as a whole, with its [link] section."""
 
 import math
-import re
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import model_validator
 
 from pnc_sdr import modes
 from pnc_sdr.config import values
 from pnc_sdr.config.channel import ChannelConfig
+from pnc_sdr.config.emulator import DEFAULT_PORT, EmulatorConfig
 from pnc_sdr.config.profiles import PROFILES
 from pnc_sdr.config.radio import NodeConfig
 from pnc_sdr.config.topology import LONGEST_CHAIN, TWO_WAY_RELAY, Topology, node_number
-from pnc_sdr.config.values import AnyCase, Hertz, Section, lower_case, one_of, within
+from pnc_sdr.config.values import Hertz, Section, one_of, within
 from pnc_sdr.errors import BadInput
 
 CONFIG_VERSION = 1
 LARGEST_OFFSET = 0.12  # as a share of the sample rate; beyond it the signal's edge aliases
-_DEFAULT_PORT = 5720
-_PLUTO_PORTS = tuple(_DEFAULT_PORT + node_number(name) for name in TWO_WAY_RELAY.names)
-_N210_HOSTS = tuple(f"127.0.0.{1 + node_number(name)}" for name in TWO_WAY_RELAY.names)
 _SHORTEST_DEFAULT_LEAD_MS = 16.0
 _REAL_CLOCK_LEAD_MS = 35.0  # four processes share a host that may pause any of them
 _USRP_LEAD_MS = 25.0
 _PLUTO_THINKING_MS = 7.0  # the processing time that the default lead adds to a Pluto's buffering
 
 
-def _address(value: Any) -> Any:
-    """Normalise HOST:PORT, with or without tcp:// before it, to tcp://HOST:PORT."""
-    match = re.fullmatch(r"(?:tcp://)?([\w.-]+):(\d{1,5})", str(lower_case(value)))
-    if not match or int(match[2]) > 65535:
-        raise ValueError('write it as "tcp://127.0.0.1:5720", with a port up to 65535')
-    return f"tcp://{match[1]}:{int(match[2])}"
-
-
-def _loopback_host(value: Any) -> Any:
-    match = re.fullmatch(r"127\.0\.0\.([1-9]\d{0,2})", str(value))
-    if not match or int(match[1]) > 254:
-        raise ValueError('a virtual N210 stays on loopback. Use "127.0.0.1" to "127.0.0.254"')
-    return value
-
-
 SchemeName = Annotated[str, one_of(modes.SCHEMES)]
 ModulationName = Annotated[str, one_of((*modes.MODULATIONS, modes.AUTO))]
 DecoderName = Annotated[str, one_of(modes.DECODERS)]
 CodeRate = Annotated[str, one_of(modes.CODE_RATES)]
-_Port = Annotated[int, Field(ge=0, le=65535)]
-_Host = Annotated[str, BeforeValidator(_loopback_host)]
-_ONE_FOR_EACH_NODE = Field(min_length=TWO_WAY_RELAY.size, max_length=LONGEST_CHAIN.size)
 
 
 class LinkConfig(Section):
+    """What must be the same on all nodes."""
+
     scheme: SchemeName = modes.SCHEMES[0]
+    """PNC, the XOR of decoded frames (`snc`), plain relaying, or amplify and forward (`anc`)."""
     modulation: ModulationName = modes.MODULATIONS[0]
+    """The payload's modulation. [`auto`](modes.md#auto) also chooses `fec` and `decoder`."""
     fec: CodeRate = modes.CODE_RATES[0]
+    """The payload's LDPC rate."""
     carrier_hz: Hertz = within(1e6, 6e9, 915e6)
+    """The carrier of both uplink and downlink. Your radio's tuning range may be narrower."""
     sample_rate_hz: Hertz = within(250e3, 20e6, 1e6)
+    """The signal's bandwidth is 69 % of this."""
     align: bool = True
+    """Carrier-phase alignment of the two ends, in `pnc` and `anc`."""
     power_control: bool = True
+    """The stronger end reduces its power. Only `pnc` uses it."""
     power_range_db: float = within(0, 40, 20.0)
+    """The largest such reduction."""
     timeout_s: float = within(1, 86400, 10.0)
+    """Air time without progress before a node gives up."""
     start_timeout_s: float = within(1, 86400, 120.0)
+    """The same limit until data first gets through. If it is not set, `exchange` uses `timeout_s`.
+    It is also the wall-clock time that `exchange` gives each USRP to open."""
     phase_error_deg: float = within(-180, 180, 0.0)
+    """For experiments: a deliberate phase offset of N3 from N1."""
     power_error_db: float = within(-20, 20, 0.0)
+    """For experiments: N3 arrives this much stronger than N1."""
     timing_error_samples: float = within(-24, 24, 0.0)
+    """For experiments: N3 arrives [this late](sweeps.md#timing-error)."""
     decoder: DecoderName = modes.DECODERS[0]
+    """The relay's decoder. [`joint`](modes.md#the-joint-decoder) works at any phase."""
     nodes: int = within(TWO_WAY_RELAY.size, LONGEST_CHAIN.size, TWO_WAY_RELAY.size)
+    """More than three make a [chain](chain.md). If not set, the last node with a section."""
 
     @model_validator(mode="after")
     def _suits_a_chain(self) -> "LinkConfig":
@@ -98,31 +95,9 @@ class LinkConfig(Section):
         return self.model_dump(include=set(modes.KEYS)) | chosen
 
 
-class EmulatorConfig(Section):
-    address: Annotated[str, BeforeValidator(_address)] = f"tcp://127.0.0.1:{_DEFAULT_PORT}"
-    clock: Annotated[Literal["virtual", "real"], AnyCase] = "virtual"
-    pluto_ports: Annotated[tuple[_Port, ...], _ONE_FOR_EACH_NODE] = _PLUTO_PORTS
-    n210_hosts: Annotated[tuple[_Host, ...], _ONE_FOR_EACH_NODE] = _N210_HOSTS
-    radio_state: Annotated[Literal["fresh", "used"], AnyCase] = "fresh"
-
-    @model_validator(mode="after")
-    def _ports_differ(self) -> "EmulatorConfig":
-        fixed = [port for port in self.pluto_ports if port]
-        if len(set(fixed)) < len(fixed):
-            raise ValueError("pluto_ports has a port twice. Give each Pluto its own")
-        return self
-
-    @property
-    def host(self) -> str:
-        return self.address.removeprefix("tcp://").rpartition(":")[0]
-
-    @property
-    def port(self) -> int:
-        return int(self.address.rpartition(":")[2])
-
-
 class _Shared(Section):
     version: Literal[1] = 1
+    """The version of the file's format."""
     link: LinkConfig = LinkConfig()
     channel: ChannelConfig = ChannelConfig()
     emulator: EmulatorConfig = EmulatorConfig()
@@ -188,7 +163,7 @@ class Config(_EachNode, _Shared):
 
     def pluto_port(self, name: str) -> int:
         ports, number = self.emulator.pluto_ports, node_number(name)
-        return ports[number - 1] if number <= len(ports) else _DEFAULT_PORT + number
+        return ports[number - 1] if number <= len(ports) else DEFAULT_PORT + number
 
     def check_one_host(self) -> None:
         """Check that each real radio has a `device` and that none repeats on the same host."""

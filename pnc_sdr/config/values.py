@@ -51,6 +51,8 @@ def within(low: float, high: float, default: Any = None) -> Any:
 
 
 class Section(pydantic.BaseModel):
+    """A table of the config. tools/reference.py prints its docstring and those of its keys."""
+
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @pydantic.field_validator("*", mode="before")

@@ -20,7 +20,7 @@ from tests.support import ROOT, free_port
 FILES = sorted(resources.BLOCK_DEFINITIONS.glob("*.block.yml"))
 DEFINITIONS = {f.name.removesuffix(".block.yml"): yaml.safe_load(f.read_text()) for f in FILES}
 WITH_PORTS = [key for key, block in DEFINITIONS.items() if {"inputs", "outputs"} & set(block)]
-REFERENCE = runpy.run_path(str(ROOT / "tools" / "block_reference.py"))
+REFERENCE = runpy.run_path(str(ROOT / "tools" / "reference.py"))
 ITEM_TYPES = {"complex": np.complex64, "byte": np.uint8}
 every_block = pytest.mark.parametrize("key", DEFINITIONS)
 
@@ -57,7 +57,7 @@ def test_is_valid_and_in_the_section_that_the_manual_has_it_in(key):
     checker = schema_checker.Validator(schema_checker.BLOCK_SCHEME)
     checker.run(DEFINITIONS[key])
     assert not checker.messages
-    before = REFERENCE["PAGE"].read_text().split(f"`{key}`: ")[0]
+    before = (ROOT / "docs/blocks.md").read_text().split(f"`{key}`: ")[0]
     section = re.findall(r"^## (.+)", before, re.M)[-1]
     assert (DEFINITIONS[key]["id"], DEFINITIONS[key]["category"]) == (key, f"[PNC]/{section}")
 
@@ -130,12 +130,6 @@ def test_every_port_and_parameter_is_documented(key):
         for port in DEFINITIONS[key].get(side, [])
     ] + [parameter["label"] for parameter in parameters_of(key).values()]
     assert re.findall(r"^- ([^:]+): \S", DEFINITIONS[key]["documentation"], re.M) == names
-
-
-def test_the_reference_is_current():
-    page = REFERENCE["PAGE"].read_text()
-    assert page == REFERENCE["page"](), "run: python tools/block_reference.py"
-    assert sorted(re.findall(r"^`(pnc_\w+)`: ", page, re.M)) == sorted(DEFINITIONS)
 
 
 @pytest.fixture(scope="module")

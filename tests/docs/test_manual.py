@@ -2,7 +2,6 @@
 
 import os
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -92,10 +91,3 @@ def test_every_link_leads_somewhere(page):
 
 def test_the_readme_lists_every_page():
     assert [p.name for p in PAGES[1:] if f"(docs/{p.name})" not in PAGES[0].read_text()] == []
-
-
-def test_every_public_name_exists_and_has_its_true_signature():
-    reference = runpy.run_path(str(ROOT / "tools/api_reference.py"))
-    text = (ROOT / "docs/api.md").read_text()
-    assert "\nPhaseAligner(station, " in text  # one of those in an `__all__`
-    assert text == reference["page"](), "Run: python tools/api_reference.py"

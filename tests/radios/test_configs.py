@@ -1,13 +1,10 @@
-"""The radios' part of the config, the shipped files, and the reference."""
+"""The radios' part of the config, and the shipped files."""
 
 import json
-import re
 
 import pytest
 
-from pnc_sdr.config import Config, Fault, load_config
-from pnc_sdr.config.file import all_keys
-from pnc_sdr.config.radio import NodeConfig
+from pnc_sdr.config import load_config
 from pnc_sdr.config.topology import TWO_WAY_RELAY
 from pnc_sdr.diagnosis.causes import cause_of
 from pnc_sdr.errors import BadInput
@@ -16,7 +13,6 @@ from pnc_sdr.radios.usrp import device as usrp_device
 from tests.support import ROOT, cli
 
 ON_THE_AIR = ["chain-n210", "mixed", "pluto", "usrp-b210", "usrp-n210"]
-REFERENCE = (ROOT / "docs/config.md").read_text()
 
 
 def three(radio, *devices, **keys):
@@ -107,41 +103,3 @@ def test_lost_samples_get_the_cure_of_their_radio(radio, slip, cure):
     figures = {name: {"lost_share": 0.5, slip: 9} for name in TWO_WAY_RELAY.names}
     figures = {name: {"evidence": own | {"listened_s": 1}} for name, own in figures.items()}
     assert cure in cause_of(three(radio, lead_ms=40), figures)
-
-
-def documented():
-    """Each table row of the reference, by its dotted key. A heading lists its sections."""
-    rows = {}
-    for part in REFERENCE.split("\n## ")[1:]:
-        sections = re.findall(r"\[([\w.]+)\]", part.partition("\n")[0])
-        rows |= dict.fromkeys(sections)
-        for key, rest in re.findall(r"^\| `(\w+)` \|(.*)", part.partition("\n### ")[0], re.M):
-            cells = [cell.strip(" `") for cell in rest.split("|")]
-            rows |= {f"{section}.{key}".lstrip("."): cells for section in sections or [""]}
-    return rows
-
-
-def field_at(key):
-    *sections, name = key.split(".")
-    model = Config
-    for section in sections:
-        model = Fault if section == "faults" else model.model_fields[section].annotation
-    return model.model_fields[name]
-
-
-def test_the_reference_has_every_key_with_its_default_and_range():
-    rows = documented()
-    assert set(rows) == set(all_keys())
-    for key, (default, values, *_) in ((key, row) for key, row in rows.items() if row):
-        field = field_at(key)
-        if not field.is_required() and field.default is not None:
-            assert json.loads(default) == json.loads(json.dumps(field.default)), key
-        bounds = [getattr(m, n) for m in field.metadata for n in ("ge", "le") if hasattr(m, n)]
-        if bounds:
-            assert list(map(float, values.split(" to "))) == pytest.approx(bounds), key
-
-
-def test_the_reference_explains_every_radio_and_fault():
-    for field in (NodeConfig.model_fields["radio"], Fault.model_fields["kind"]):
-        for choice in field.annotation.__args__:
-            assert f"\n| `{choice}` |" in REFERENCE
