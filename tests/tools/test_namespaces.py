@@ -10,7 +10,7 @@ import pytest
 
 from pnc_sdr.errors import BadInput
 from tests.support import HANG_S, assert_crossed
-from tools import ip_trial
+from tools.measurements import ip
 from tools.namespaces import EMULATOR_ADDRESS, Hosts
 
 
@@ -48,8 +48,8 @@ def test_files_cross_between_four_hosts(hosts, config, files):
 
 @pytest.mark.skipif(not shutil.which("ping"), reason="ping is not installed")
 def test_a_ping_crosses_the_relay(hosts, config):
-    end = ip_trial.start_link(hosts, config)["n3"]
-    large = hosts.start("n1", "ping", "-c", 1, "-s", 3000, "-W", HANG_S, ip_trial.TUNNEL["n3"])
+    end = ip.start_link(hosts, config)["n3"]
+    large = hosts.start("n1", "ping", "-c", 1, "-s", 3000, "-W", HANG_S, ip.TUNNEL["n3"])
     assert large.wait() == 0
     end.terminate()
     assert json.loads(end.communicate(timeout=HANG_S)[0])["packets_received"] >= 4

@@ -3,24 +3,24 @@
 The emulator and each node get a network namespace, and all of it is removed afterwards.
 """
 
-import argparse
 import json
 import re
 import shutil
-import signal
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
-from pnc_sdr.errors import BadInput, JobFailed, PncError
+from pnc_sdr.errors import BadInput, JobFailed
+from tools.measurements.lab import Lab
+from tools.measurements.pages import kbit, table
 from tools.namespaces import EMULATOR_ADDRESS, Hosts
 
 TUNNEL = {"n1": "198.51.100.1", "n3": "198.51.100.3"}
 # More than any scheme carries with BPSK 1/2, and the same for all of them.
 _UDP_OFFERED = ["--udp", "--bitrate", "140k", "--length", "1000"]
+_PINGS = 20
 _LINK_UP_S = 120
 _IPERF_SLACK_S = 90
 
@@ -86,44 +86,30 @@ def trial(scheme: str, seconds: int) -> dict[str, Any]:
         emulator_keys = f'clock = "real"\naddress = "{EMULATOR_ADDRESS}"'
         config.write_text(f'link.scheme = "{scheme}"\n[emulator]\n{emulator_keys}\n')
         emulator = start_link(hosts, config)["emulator"]
-        figures: dict[str, Any] = ping(hosts, 20)
+        figures: dict[str, Any] = ping(hosts, _PINGS)
         figures["udp_bps"] = _received_bps(iperf(hosts, seconds, _UDP_OFFERED))
         figures["tcp_bps"] = _received_bps(
             iperf(hosts, seconds, ["--length", "2k", "--window", "16k"])
         )
         emulator.terminate()
         counts = json.loads(emulator.communicate()[0])
-    return figures | {key: counts[key] for key in ("bursts", "bursts_late")}
+    return figures | {"bursts_late": counts["bursts_late"]}
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(prog="tools/ip-trial", description=__doc__)
-    parser.add_argument("--schemes", default="pnc,traditional", help="a comma list")
-    parser.add_argument("--seconds", type=int, default=20, help="of each iperf3 run")
-    arguments = parser.parse_args()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        if not (shutil.which("iperf3") and shutil.which("ping")):
-            raise BadInput("this needs iperf3 and ping. Install iperf3 and iputils-ping.")
-        for scheme in arguments.schemes.split(","):
-            figures = trial(scheme, arguments.seconds)
-            print(scheme, "(emulated usrp profile, 15 dB, BPSK 1/2)")
-            for protocol in ("udp", "tcp"):
-                there, back = (rate / 1000 for rate in figures[f"{protocol}_bps"])
-                print(f"  {protocol}   {there:.1f} + {back:.1f} = {there + back:.1f} kbit/s")
-            print(
-                f"  ping  {figures['ping_median_ms']:g} ms median, {figures['ping_longest_ms']:g} "
-                f"ms longest, {figures['pings_lost']} lost\n"
-                f"  late  {figures['bursts_late']} of {figures['bursts']} bursts",
-                flush=True,
-            )
-    except PncError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return error.exit_status
-    except KeyboardInterrupt:
-        return 130
-    return 0
+def ip(lab: Lab) -> str:
+    """Real ping and iperf3 through the relay, in network namespaces."""
+    if not (shutil.which("iperf3") and shutil.which("ping")):
+        raise BadInput("this needs iperf3 and ping. Install iperf3 and iputils-ping.")
+    seconds, rows = lab.size(15, 2), []
+    lab.note(f"{seconds} s of each protocol; {_PINGS} pings")
+    for scheme in ("pnc", "traditional"):
+        figures = trial(scheme, seconds)
+        rates = (" + ".join(map(kbit, figures[key])) for key in ("udp_bps", "tcp_bps"))
+        pings = f"{figures['ping_median_ms']:g} ({figures['ping_longest_ms']:g})"
+        rows.append([f"`{scheme}`", *rates, pings, figures["pings_lost"], figures["bursts_late"]])
+    return table(
+        ["", "UDP, kbit/s", "TCP, kbit/s", "Ping (longest), ms", "Lost", "Late bursts"], rows
+    )
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+MEASUREMENTS = (ip,)
