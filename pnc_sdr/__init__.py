@@ -12,16 +12,18 @@ if TYPE_CHECKING:
     from pnc_sdr.config import load_config
     from pnc_sdr.experiments.sweeps import sweep
     from pnc_sdr.recordings import decode
+    from pnc_sdr.testbed.colliding import open_testbed
     from pnc_sdr.testbed.exchange import exchange
 
 __version__ = "0.3.0"
-__all__ = ["decode", "exchange", "load_config", "sweep"]
+__all__ = ["decode", "exchange", "load_config", "open_testbed", "sweep"]
 
 # These are imported on first use, so that --help stays quick and only `exchange` needs GNU Radio.
 _HOMES = {
     "decode": "recordings",
     "exchange": "testbed.exchange",
     "load_config": "config",
+    "open_testbed": "testbed.colliding",
     "sweep": "experiments.sweeps",
 }
 

@@ -19,7 +19,7 @@ from pnc_sdr.testbed.luggage import Luggage
 from pnc_sdr.testbed.nodes import NodeJob, run_in_exchange
 from pnc_sdr.testbed.processes import Family
 from pnc_sdr.testbed.report import exchange_report
-from pnc_sdr.testbed.start_line import Role, emulate, release, start_together
+from pnc_sdr.testbed.start_line import Role, emulate, release, start_together, starting_together
 from pnc_sdr.testbed.stopping import StopRequest
 
 _RELAY_AFTERMATH_S = 30.0
@@ -146,10 +146,3 @@ def _recording_files(folder: Path, names: Iterable[str]) -> list[Path]:
     from pnc_sdr.recordings.writer import pair_of  # slow to import
 
     return [path for name in names for path in pair_of(folder / name)]
-
-
-def starting_together(config: Config) -> Config:
-    """Default `start_timeout_s` to `timeout_s`: no node waits for someone to start another."""
-    if "start_timeout_s" in config.link.model_fields_set:
-        return config
-    return with_options(config, start_timeout_s=config.link.timeout_s)

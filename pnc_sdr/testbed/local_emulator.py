@@ -6,7 +6,7 @@ from pnc_sdr.config import Config, with_options
 from pnc_sdr.errors import BadInput, JobFailed, PncError
 from pnc_sdr.link.station import Figures
 from pnc_sdr.testbed.emulator_server import Emulator
-from pnc_sdr.testbed.exchange import starting_together
+from pnc_sdr.testbed.start_line import starting_together
 
 
 class LocalEmulator:

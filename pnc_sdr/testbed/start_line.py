@@ -12,7 +12,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
-from pnc_sdr.config import Config
+from pnc_sdr.config import Config, with_options
 from pnc_sdr.emulator.channel import Interference
 from pnc_sdr.errors import JobFailed
 from pnc_sdr.link.station import Figures
@@ -124,3 +124,10 @@ def release(family: Family, config: Config, is_stopped: Callable[[], bool]) -> N
     if not (family.first_error or is_stopped()):
         for node in nodes.values():
             node.send("go")
+
+
+def starting_together(config: Config) -> Config:
+    """Default `start_timeout_s` to `timeout_s`: no node waits for someone to start another."""
+    if "start_timeout_s" in config.link.model_fields_set:
+        return config
+    return with_options(config, start_timeout_s=config.link.timeout_s)

@@ -20,8 +20,8 @@ from pnc_sdr.experiments.sweeps.plan import Plan
 from pnc_sdr.experiments.sweeps.tally import Errors, Tally
 from pnc_sdr.experiments.sweeps.variants import UsersCode
 from pnc_sdr.link.station import Figures
+from pnc_sdr.testbed.open_radios import listen_to_nodes, start_nodes
 from pnc_sdr.testbed.processes import Family
-from pnc_sdr.testbed.start_line import Role, emulate, release, start_together
 
 _log = logging.getLogger(__name__)
 _TUNING = {"carrier_hz", "sample_rate_hz", "nodes"}  # a change in these opens the radios again
@@ -74,13 +74,10 @@ class Bench:
         self.close()
         config, family = with_options(self._config, **tuning), Family()
         self._family, self._names = self._opened.enter_context(family), config.topology.names
-        roles: dict[str, Role] = {"emulator": emulate} if config.has_emulator else {}
-        roles |= {name: partial(serve_runs, name, self._codes, self._modes) for name in self._names}
         theirs = [
             each for code in self._codes for each in (code.mapping, *code.replacements.values())
         ]
-        start_together(family, config, roles, lambda: False, theirs)
-        release(family, config, lambda: False)
+        start_nodes(family, config, partial(serve_runs, self._codes, self._modes), theirs)
         self._collect(None)
         survey = with_options(config, **_SURVEY)
         tally, summaries = self._run(survey, _SURVEY_FRAMES, self._codes[0], {})
@@ -125,11 +122,7 @@ class Bench:
         family, summaries, is_halting = self._family, dict[str, Any](), False
         times_s = dict.fromkeys(self._names, 0.0)
         while len(summaries) < len(times_s):
-            family.listen()
-            if family.first_error:
-                raise family.first_error
-            if stopped := [name for name, child in family.children.items() if not child.is_running]:
-                raise JobFailed(f"{stopped[0]} was stopped.")
+            listen_to_nodes(family)
             for name in self._names:
                 commands = family.children[name].commands
                 for command in (commands.popleft() for _ in range(len(commands))):

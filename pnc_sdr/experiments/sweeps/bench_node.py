@@ -4,7 +4,6 @@ The conductor sends `run`, and later `halt`. In between the node sends its `entr
 `halted` once its last burst has left, so that the next run cannot hear this one.
 """
 
-import gc
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -13,40 +12,28 @@ import numpy as np
 
 from pnc_sdr.config import Config, with_options
 from pnc_sdr.emulator.impairments import add_noise
-from pnc_sdr.errors import JobFailed
 from pnc_sdr.experiments.sweeps.counting import NO_TIME_OUTS, NodeCount, known_traffic
 from pnc_sdr.experiments.sweeps.variants import UsersCode
 from pnc_sdr.link.pipeline import Pipeline
 from pnc_sdr.link.station import Figures, Station
-from pnc_sdr.opening import open_radio
 from pnc_sdr.phy.arrays import Samples
-from pnc_sdr.radios.contract import Burst, EndOfStream, Radio
+from pnc_sdr.radios.contract import Burst, Radio
 from pnc_sdr.testbed.child import Parent
-from pnc_sdr.testbed.start_line import wait_at_line
+from pnc_sdr.testbed.open_radios import own_radio
 from pnc_sdr.testbed.warm_up import warm_up
 
 _ENTRIES_EVERY_S = 0.05  # of air time
 
 
 def serve_runs(
-    name: str, codes: Sequence[UsersCode], links: list[Figures], config: Config, parent: Parent
+    codes: Sequence[UsersCode], links: list[Figures], name: str, config: Config, parent: Parent
 ) -> Figures:
     """A node's role. `links` has the link of each mode that will run, to load its kernels now."""
     for link in links:
         warm_up(with_options(config, **link))
     add_noise(np.zeros(1, np.complex64), np.random.default_rng(0), 1.0)
-    gc.freeze()  # a full collection of all that is loaded by now would take longer than a slot
-    radios: list[Radio] = []
-    try:
-        wait_at_line(config, name, parent, lambda: radios.append(open_radio(config, name)))
-        radios = radios or [open_radio(config, name)]
-        _Node(config, name, radios[0], parent).serve(codes)
-    except EndOfStream:
-        if not parent.should_stop():
-            raise JobFailed("its radio's stream has ended.") from None
-    finally:
-        for radio in radios:
-            radio.close(is_finished=True)
+    with own_radio(config, name, parent) as radio:
+        _Node(config, name, radio, parent).serve(codes)
     return {}
 
 

@@ -29,11 +29,13 @@ class ChannelEstimator(Stage):
         station, waveform = self.station, self.station.waveform
         where, is_coded = station.frame.layout(rx.senders), station.frame.fec != "none"
         spectra = ofdm.spectra_of(waveform, rx.samples, len(where.pilot_columns), rx.frequency)
-        spectra, added_noise = rejection.reject(
-            waveform, rx.samples, spectra, rx.frequency, is_coded
-        )
+        added_noise, has_own_cells = None, station.scheme.has_own_cells
+        if not has_own_cells:  # those may be a tone, so only their training can show an interferer
+            spectra, added_noise = rejection.reject(
+                waveform, rx.samples, spectra, rx.frequency, is_coded
+            )
         grid = ofdm.grid_of(waveform, spectra, station.stretch(rx.frequency))
-        is_analog = rx.senders == RELAY and not station.scheme.relay_decodes
+        is_analog = has_own_cells or (rx.senders == RELAY and not station.scheme.relay_decodes)
         hidden_share = station.parts.hidden_share
         weighed = weighting.weigh(waveform, grid, rx.senders, added_noise, is_analog, hidden_share)
         rx.cells, rx.noise_power = weighed.cells, weighed.noise_power

@@ -46,6 +46,7 @@ class Scheme:
     aligns_phase = False
     controls_power = False
     relay_decodes = True  # whether it decodes the payload; it always decodes the header
+    has_own_cells = False  # the payload is a user's cells, which may look like anything
     frame_format = FrameFormat
 
     def __init__(self, link: LinkConfig) -> None:
