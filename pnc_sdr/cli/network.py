@@ -11,6 +11,7 @@ import typer
 from pnc_sdr import __version__
 from pnc_sdr.cli import network_tables as tables
 from pnc_sdr.cli.flags import JSON, option, switch, with_option_groups
+from pnc_sdr.cli.network_air import AirOptions
 from pnc_sdr.console.output import print_json, stdout
 from pnc_sdr.console.progress import counting, share_bar
 from pnc_sdr.errors import BadInput, JobFailed
@@ -62,19 +63,23 @@ class Kind(str, Enum):
 @app.command("line", help="Compare the four schemes on a line.")
 @app.command("ring", help="Compare the four schemes on a ring.")
 @with_option_groups
-def line_or_ring(context: typer.Context, given: _CompareOptions) -> None:
+def line_or_ring(context: typer.Context, given: _CompareOptions, on_air: AirOptions) -> None:
     from pnc_sdr.network import Line, Ring
 
-    _compare(Ring(given.nodes) if context.info_name == "ring" else Line(given.nodes), given)
+    _compare((Ring if context.info_name == "ring" else Line)(given.nodes), given, on_air)
 
 
 @app.command()
 @with_option_groups
 def grid(
     given: _CompareOptions,
+    on_air: AirOptions,
     end_to_end: bool = switch("--end-to-end", "One two-way flow along every row and column."),
     spacing: int = _SPACING,
     guard: int = _GUARD,
+    tightest: bool = switch(
+        "--tightest", "With --snr: find each scheme's tightest spacing and guard that deliver."
+    ),
 ) -> None:
     """Compare the four schemes on a square grid: --nodes 1024 is 32 × 32."""
     from pnc_sdr.network import Grid
@@ -82,7 +87,9 @@ def grid(
     if end_to_end and given.flows_file:
         raise BadInput("--end-to-end and --flows both choose the flows. Give one of them.")
     network = Grid(given.nodes, spacing, guard)
-    _compare(network, given, network.end_to_end_flows() if end_to_end else None)
+    if tightest and (on_air.snr_db is None or network != Grid(given.nodes)):
+        raise BadInput("--tightest chooses --spacing and --guard. Give it --snr DB, and neither.")
+    _compare(network, given, on_air, network.end_to_end_flows() if end_to_end else None, tightest)
 
 
 @app.command()
@@ -183,33 +190,62 @@ def sir(
 
 
 def _compare(
-    network: "Network", given: _CompareOptions, chosen: "list[Flow] | None" = None
+    network: "Network",
+    given: _CompareOptions,
+    on_air: AirOptions,
+    chosen: "list[Flow] | None" = None,
+    is_search: bool = False,
 ) -> None:
     from pnc_sdr.network import SCHEMES, compare, random_flows, read_flows
+    from pnc_sdr.network.comparison import compare_schedules
     from pnc_sdr.network.report import ReportFolder, summary
+    from pnc_sdr.network.sir import check_threshold
 
     if given.flows_file:
         chosen = read_flows(given.flows_file, network.nodes)
     rng = _generator(given.seed)
     flows = chosen or random_flows(network.nodes, rng)
     settings: dict[str, Any] = {key: vars(given)[key] for key in ("seed", "alpha", "threshold_db")}
-    with ExitStack() as cleanup, share_bar("scheduling") as show:
+    check_threshold(given.threshold_db)
+    air = on_air.air(given.alpha)
+    with ExitStack() as cleanup, share_bar("on the air" if air else "scheduling") as show:
         folder = ReportFolder(given.out, cleanup) if given.out else None
         advance = counting(show, len(SCHEMES))
 
         def on_schedule(schedule: "Schedule") -> None:
-            advance(1)
+            if not air:
+                advance(1)
             if folder:
                 folder.add(schedule)
 
-        comparison = compare(network, flows, on_schedule=on_schedule, **settings)
+        if air:
+            from pnc_sdr.experiments.networks.report import LOSS_FILES, add_losses, write_losses
+
+            files = [
+                cleanup.enter_context(new_file(given.out / n)) for n in LOSS_FILES if given.out
+            ]
+            tried = on_air.run(network, flows, air, given.seed, is_search, show)
+            runs = [each[-1] for each in tried.values()]
+            if files:
+                write_losses(runs, *files)
+            schedules = [run.schedule for run in runs]
+            comparison = compare_schedules(schedules, on_schedule=on_schedule, **settings)
+        else:
+            comparison = compare(network, flows, on_schedule=on_schedule, **settings)
         if folder:
             folder.finish(network, comparison)
     result = summary(network, flows, comparison, papers_traffic=chosen is None)
+    if air:
+        add_losses(result, tried)
+        settings |= asdict(air) | {"synchronised": ["timing", "carrier frequency"]}
+    if is_search:  # these differ by scheme
+        for key in ("spacing", "guard_hops", "turn_taking_bound_slots"):
+            del result[key]
     if given.as_json:
         _print_report(**settings, **result)
     else:
-        tables.print_comparison(result, given.threshold_db)
+        tables.print_comparison(settings | result)
+    # A loss on the air is a result. A schedule that fails on ideal XORs is a fault of ours.
     _fail_unless(all(execution.delivered for execution in comparison.executions.values()))
 
 

@@ -5,16 +5,28 @@ from typing import Any
 
 from pnc_sdr.console.output import print_table, stdout
 
+_AIR = (
+    "on real waveforms: {modulation}, fec {fec}, SNR {snr_db:g} dB, phase error "
+    "{phase_error_deg:g}°\ntiming and carrier frequency are taken as synchronised"
+)
+_TOO_TIGHT = "{} at J = {spacing}, Δ = {guard_hops}: {slots} slots, but flow FER {flow_fer:.3g}"
 
-def print_comparison(result: Mapping[str, Any], threshold_db: float) -> None:
+
+def print_comparison(result: Mapping[str, Any]) -> None:
     stdout.print(f"{result['kind']}: nodes {result['nodes']}, flows {result['flows']}")
     stdout.print(f"half-duplex bound: {result['bound_slots']} slots")
     if "turn_taking_bound_slots" in result:
         stdout.print(f"with lines that take turns: {result['turn_taking_bound_slots']} slots")
+    if "snr_db" in result:
+        stdout.print(_AIR.format(**result))
     schemes = result["schemes"].values()
     rows = [
+        ("spacing J", "spacing"),
+        ("guard Δ", "guard_hops"),
         ("slots a period", "slots"),
         ("delivered", "delivered"),
+        ("reception FER", "reception_fer:.3g"),
+        ("flow FER", "flow_fer:.3g"),
         ("frames a slot, each flow", "throughput:.4g"),
         ("  the paper's limit", "paper_throughput:.4g"),
         ("share of the bound", "share_of_bound:.2f"),
@@ -22,11 +34,15 @@ def print_comparison(result: Mapping[str, Any], threshold_db: float) -> None:
         ("gain over snc", "gain_over_snc:.2f"),
         ("lowest SIR, dB", "lowest_sir_db:.2f"),
         ("receptions", "receptions"),
-        (f"  under {threshold_db:g} dB", "receptions_flagged"),
+        (f"  under {result['threshold_db']:g} dB", "receptions_flagged"),
     ]
     stdout.print()
+    rows = [row for row in rows if row[1].partition(":")[0] in result["schemes"]["pnc"]]
     cells = [(label, *(_cell(field, scheme) for scheme in schemes)) for label, field in rows]
     print_table(cells, ("", *result["schemes"]))
+    for name, scheme in result["schemes"].items():
+        for run in scheme.get("tighter", ()):
+            stdout.print(_TOO_TIGHT.format(name, **run))
 
 
 def print_gains(rows: Sequence[Mapping[str, Any]]) -> None:

@@ -1,15 +1,12 @@
 """The N-node chain of Section III-A: its schedule, traced by name and run symbol by symbol."""
 
-from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from pnc_sdr.network.executor import running_order
+from pnc_sdr.network.executor import interpret
 from pnc_sdr.network.flows import Flow
-from pnc_sdr.network.schedule import Action, Schedule
+from pnc_sdr.network.schedule import Schedule
 from pnc_sdr.network.scheduling.schemes import build_schedule
 from pnc_sdr.network.sir import TWO_RAY_ALPHA, check_alpha, interference_gains
 from pnc_sdr.network.topology import Line, check_range
@@ -32,11 +29,6 @@ class ChainErrors:
     differential_ber: float
 
 
-class _Replay(NamedTuple):
-    sent: list[dict[int, Any]]  # in each slot, by node
-    received: list[list[Any]]  # by flow, then by frame
-
-
 def chain_schedule(nodes: int) -> Schedule:
     """Node 1 and node N exchange frames, with odd and even nodes sending by turns."""
     check_range("the number of nodes in a chain", nodes, 3, MAX_CHAIN_NODES)
@@ -49,21 +41,17 @@ def chain_sequence(nodes: int, slots: int) -> list[dict[int, str]]:
     >>> chain_sequence(5, 4)[3]
     {2: 'X2 ⊕ Y1', 4: 'X1 ⊕ Y2'}
     """
-    schedule = chain_schedule(nodes)
     nothing: frozenset[tuple[str, int]] = frozenset()
+    sequence = []
 
-    def hear(sent: dict[int, frozenset], node: int) -> frozenset:
-        return sent.get(node - 1, nothing) ^ sent.get(node + 1, nothing)
+    def hear(_: int, sent: dict[int, frozenset], listeners: list[int]) -> list[frozenset]:
+        names = {node: [f"{name}{count}" for name, count in sorted(sent[node])] for node in sent}
+        sequence.append({node: " ⊕ ".join(mix) for node, mix in sorted(names.items()) if mix})
+        return [sent.get(node - 1, nothing) ^ sent.get(node + 1, nothing) for node in listeners]
 
-    frames = [[frozenset({(name, count + 1)}) for count in range(slots)] for name in "XY"]
-    return [
-        {
-            node: " ⊕ ".join(f"{name}{count}" for name, count in sorted(mix))
-            for node, mix in sorted(sent.items())
-            if mix
-        }
-        for sent in _replay(schedule, frames, nothing, hear).sent[:slots]
-    ]
+    frames = [[frozenset({(name, count + 1)}) for name in "XY"] for count in range(slots)]
+    list(interpret(chain_schedule(nodes), frames, nothing, hear))
+    return sequence[:slots]
 
 
 def chain_errors(
@@ -88,7 +76,8 @@ def chain_errors(
     schedule = chain_schedule(nodes)
     # The first N frames fill the chain with streaks of errors, and are not counted.
     counted = slice(nodes, nodes + frames)
-    periods = counted.stop + max(delivery.delay_periods for delivery in schedule.deliveries)
+    delays = [delivery.delay_periods for delivery in schedule.deliveries]
+    periods = counted.stop + max(delays)
     air = _NoisyAir(Line(nodes), snr_db, alpha, rng)
     plain_errors = differential_errors = 0
     for done in range(0, frame_bits, _BITS_AT_ONCE):
@@ -97,8 +86,9 @@ def chain_errors(
         # The running XOR of random frames is random too, so one pass measures the BER both with
         # and without precoding.
         coded = np.bitwise_xor.accumulate(payloads, axis=1)
-        replay = _replay(schedule, coded, np.zeros(width, np.uint8), air.hear)
-        received = np.array([flow[: counted.stop] for flow in replay.received])
+        arrivals = interpret(schedule, coded.swapaxes(0, 1), np.zeros(width, np.uint8), air.hear)
+        by_flow = zip(np.stack(list(arrivals), axis=1), delays, strict=True)
+        received = np.array([flow[delay:][: counted.stop] for flow, delay in by_flow])
         differences = np.diff(received, axis=1, prepend=0) & 1
         plain_errors += int(np.sum(received[:, counted] != coded[:, counted]))
         differential_errors += int(np.sum(differences[:, counted] != payloads[:, counted]))
@@ -114,19 +104,18 @@ class _NoisyAir:
         self._amplitudes = np.sqrt(interference_gains(line, slice(None), alpha))
         self._noise_rms = np.sqrt(0.5 * 10 ** (-snr_db / 10))
         self._rng = rng
-        self._sent: dict[int, np.ndarray] = {}
         self.decisions = self.errors = 0
 
-    def hear(self, sent: dict[int, np.ndarray], node: int) -> np.ndarray:
+    def hear(self, _: int, sent: dict[int, np.ndarray], listeners: list[int]) -> list[np.ndarray]:
+        symbols = table_one.modulate(np.array(list(sent.values()))).real.copy()
+        return [self._decide(sent, symbols, node) for node in listeners]
+
+    def _decide(self, sent: dict[int, np.ndarray], symbols: np.ndarray, node: int) -> np.ndarray:
         """The node's decision on the XOR of its neighbours. BPSK needs only the in-phase part."""
-        if sent is not self._sent:  # a new slot: modulate once for all of its listeners
-            self._sent = sent
-            self._senders = np.array(list(sent))
-            self._symbols = table_one.modulate(np.array(list(sent.values()))).real.copy()
-        phases = self._rng.uniform(0, 2 * np.pi, len(sent))
-        gains = self._amplitudes[self._senders - 1, node - 1] * np.cos(phases)
-        gains[np.abs(self._senders - node) == 1] = 1
-        received = gains.astype(np.float32) @ self._symbols
+        senders, phases = np.array(list(sent)), self._rng.uniform(0, 2 * np.pi, len(sent))
+        gains = self._amplitudes[senders - 1, node - 1] * np.cos(phases)
+        gains[np.abs(senders - node) == 1] = 1
+        received = gains.astype(np.float32) @ symbols
         received += self._rng.normal(0, self._noise_rms, len(received))
 
         wanted = [sent[near] for near in (node - 1, node + 1) if near in sent]
@@ -134,27 +123,3 @@ class _NoisyAir:
         self.decisions += len(decided)
         self.errors += int(np.count_nonzero(decided != np.bitwise_xor.reduce(wanted)))
         return decided
-
-
-def _replay(
-    schedule: Schedule, frames: Any, zero: Any, hear: Callable[[dict[int, Any], int], Any]
-) -> _Replay:
-    """Run a schedule on `frames[flow][period]`, which may be anything that has an XOR."""
-    flow_of = {delivery.source_step: flow for flow, delivery in enumerate(schedule.deliveries)}
-    history: dict[int, list[Any]] = defaultdict(list)
-    sent: list[dict[int, Any]] = [{} for _ in range(len(frames[0]) * schedule.slots)]
-    order = running_order(schedule)
-    for period in range(len(frames[0])):
-        for index in order:
-            slot, node, action, terms = schedule.steps[index]
-            on_air = sent[period * schedule.slots + slot]
-            value = frames[flow_of[index]][period] if action == Action.SOURCE else zero
-            for used, age in terms:
-                if age <= period:
-                    value = value ^ history[used][period - age]
-            if action == Action.SEND:
-                on_air[node] = value
-            elif action == Action.LISTEN:
-                value = value ^ hear(on_air, node)
-            history[index].append(value)
-    return _Replay(sent, [history[last][delay:] for _, last, delay in schedule.deliveries])

@@ -1,6 +1,6 @@
 """The four schemes side by side, on one set of flows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,14 +37,25 @@ def compare(
     on_schedule: Callable[[Schedule], None] | None = None,
 ) -> Comparison:
     """Build and run every scheme. Schedules are large, so only `on_schedule` gets to see them."""
+    schedules = (build_schedule(scheme, network, flows, seed) for scheme in SCHEMES)
+    return compare_schedules(schedules, seed, alpha, threshold_db, on_schedule)
+
+
+def compare_schedules(
+    schedules: Iterable[Schedule],
+    seed: int,
+    alpha: float,
+    threshold_db: float,
+    on_schedule: Callable[[Schedule], None] | None,
+) -> Comparison:
+    """The same for given schedules: one for each scheme, all on the same routes."""
     sir.check_alpha(alpha)
     sir.check_threshold(threshold_db)
-    bound_slots = half_duplex_bound(network, flows)
-    executions, sirs = {}, {}
-    for scheme in SCHEMES:
-        schedule = build_schedule(scheme, network, flows, seed)
-        executions[scheme] = execute(schedule, np.random.default_rng(seed))
-        sirs[scheme] = sir.schedule_sir(schedule, alpha, threshold_db)
+    bound_slots, executions, sirs = 0, {}, {}
+    for schedule in schedules:
+        bound_slots = bound_slots or half_duplex_bound(schedule.network, schedule.flows)
+        executions[schedule.scheme] = execute(schedule, np.random.default_rng(seed))
+        sirs[schedule.scheme] = sir.schedule_sir(schedule, alpha, threshold_db)
         if on_schedule:
             on_schedule(schedule)
         del schedule

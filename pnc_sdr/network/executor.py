@@ -1,10 +1,13 @@
-"""Verifies a schedule by running it slot by slot on random payloads.
+"""Runs a schedule slot by slot: on ideal XORs to verify it, or through any other reception.
 
 The schedule says only what each node does with its own memory. Who hears whom comes from the
 network, and a flow is delivered only if its payloads come out at its destination.
 """
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +20,10 @@ MAX_WAIT_PERIODS = 1 << 13
 _HEARS_XOR = ("pnc-paper", "pnc")
 _WHOLE = (int, np.integer)
 _ACTIONS = tuple(Action)
+
+Word = Any  # anything that has an XOR
+# From a slot's number, what each of its senders sends, and its listeners, to what each one hears
+Hear = Callable[[int, dict[int, Word], list[int]], Iterable[Word]]
 
 
 class InvalidSchedule(BadInput):
@@ -42,7 +49,7 @@ def execute(schedule: Schedule, rng: np.random.Generator) -> Execution:
     _check_steps(schedule)
     _check_deliveries(schedule)
     inputs, collisions = _connect_the_air(schedule)
-    order = running_order(schedule)
+    order = _running_order(schedule)
     rank = np.argsort(order).astype(np.int32)
     term_counts = np.array([len(inputs[step]) for step in order], np.int32)
     terms = np.fromiter((n for step in order for term in inputs[step] for n in term), np.int32)
@@ -62,7 +69,42 @@ def execute(schedule: Schedule, rng: np.random.Generator) -> Execution:
     return Execution(schedule.slots, frames, collisions, delivered)
 
 
-def running_order(schedule: Schedule) -> list[int]:
+def interpret(
+    schedule: Schedule, frames: Iterable[Sequence[Word]], zero: Word, hear: Hear
+) -> Iterator[list[Word]]:
+    """Run a period for each item of `frames`, which has a new frame for each flow.
+
+    Yields the values of the flows' destination steps. A listener gets whatever `hear` gives it.
+    `execute` does the same for an ideal reception, compiled.
+    """
+    steps, kept = schedule.steps, [1] * len(schedule.steps)
+    for used, age in (term for step in steps for term in step.terms):
+        kept[used] = max(kept[used], age + 1)
+    memory = [[zero] * periods for periods in kept]  # circular buffers
+    groups = [
+        (moment, list(indices))
+        for moment, indices in groupby(
+            _running_order(schedule), lambda index: (steps[index].slot, steps[index].action)
+        )
+    ]
+    for period, new_frames in enumerate(frames):
+        added = {d.source_step: new for d, new in zip(schedule.deliveries, new_frames, strict=True)}
+        sent: list[dict[int, Word]] = [{} for _ in range(schedule.slots)]
+        for (slot, action), indices in groups:
+            if action == Action.LISTEN:
+                heard = hear(slot, sent[slot], [steps[index].node for index in indices])
+                added.update(zip(indices, heard, strict=True))
+            for index in indices:
+                value = added.get(index, zero)
+                for used, age in steps[index].terms:
+                    value = value ^ memory[used][(period - age) % kept[used]]
+                memory[index][period % kept[index]] = value
+                if action == Action.SEND:
+                    sent[slot][steps[index].node] = value
+        yield [memory[last][period % kept[last]] for _, last, _ in schedule.deliveries]
+
+
+def _running_order(schedule: Schedule) -> list[int]:
     """The numbers of the steps, by slot and then by action."""
     moments = [step.slot * len(Action) + step.action for step in schedule.steps]
     return sorted(range(len(moments)), key=moments.__getitem__)

@@ -1,4 +1,4 @@
-"""Pictures of schedules, and of gain against the size of the network."""
+"""Pictures of schedules, of their losses, and of gain against the size of the network."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -56,6 +56,30 @@ def draw_schedules(
     bound = Line2D([], [], color="#d62728", linestyle="--", label=f"bound: {bound_slots} slots")
     handles = [*keys, bound]
     panels[-1].legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    figure.savefig(path, dpi=_DOTS_PER_INCH)
+
+
+@own_style()
+def draw_losses(network: Network, shares: Mapping[str, np.ndarray], path: Path) -> None:
+    """A titled panel for each run: the share of each node's receptions that were lost, or NaN."""
+    figure = Figure(figsize=(12, 3.2), layout="constrained")
+    panels = figure.subplots(1, len(shares), sharey=True, squeeze=False)[0]
+    for panel, (title, lost) in zip(panels, shares.items(), strict=True):
+        if isinstance(network, Grid):
+            side = network.side
+            edges = (0.5, side + 0.5, side + 0.5, 0.5)
+            image = panel.imshow(lost.reshape(side, side), "Reds", vmin=0, vmax=1, extent=edges)
+            panel.set(title=title, xlabel="column", facecolor="0.7")
+        else:
+            panel.bar(range(1, network.nodes + 1), lost, color=_SCHEME_COLOURS["pnc"])
+            panel.set(title=title, xlabel="node", ylim=(0, 1))
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    if isinstance(network, Grid):
+        panels[0].set_ylabel("row")
+        panels[0].yaxis.set_major_locator(MaxNLocator(6, integer=True))
+        figure.colorbar(image, ax=panels, label="share of receptions lost\n(grey: never listens)")
+    else:
+        panels[0].set_ylabel("share of receptions lost")
     figure.savefig(path, dpi=_DOTS_PER_INCH)
 
 

@@ -75,7 +75,7 @@ class Network(ABC):
     def as_json(self) -> dict[str, Any]:
         return {"kind": self.kind, **asdict(self)}
 
-    def turns(self, flows: Sequence[Flow]) -> list[list[Track]]:
+    def turns(self, flows: Sequence[Flow], most_hops: int = MAX_HOPS) -> list[list[Track]]:
         """Route the flows into turns. Turns run one after another; a turn's tracks run at once."""
         check_range("the number of flows", len(flows), 1, MAX_FLOWS)
         for number, flow in enumerate(flows, 1):
@@ -83,8 +83,8 @@ class Network(ABC):
                 raise BadInput(f"flow {number}: {fault}")
         turns = self._route(flows)
         hops = sum(leg.hops for turn in turns for track in turn for leg in track.legs)
-        if hops > MAX_HOPS:
-            raise BadInput(f"the flows make {hops} hops, over {MAX_HOPS}. Give fewer flows.")
+        if hops > most_hops:
+            raise BadInput(f"the flows make {hops} hops, over {most_hops}. Give fewer flows.")
         return turns
 
 

@@ -134,13 +134,13 @@ class Waveform:
         return np.array(bits, np.uint8)
 
     @cache
-    def comb_columns(self, comb: int | None) -> Indices:
-        return np.flatnonzero((self.subcarriers % 2 == comb) | (comb is None))
+    def comb_columns(self, comb: int | None, step: int = 2) -> Indices:
+        return np.flatnonzero((self.subcarriers % step == comb) | (comb is None))
 
     @cache
     def training(self, sender: int) -> Samples:
         """A sender's training row. Its pilots repeat the value of their column."""
-        columns = self.comb_columns(self.sender(sender).comb)
+        columns = self.comb_columns(self.sender(sender).comb, self.sender(sender).comb_step)
         levels = 2.0 * self.sequence(sender)[: 2 * len(columns)] - 1
         row = np.zeros(self.columns, np.complex64)
         row[columns] = (levels[::2] + 1j * levels[1::2]) * np.sqrt(len(row) / len(columns) / 2)

@@ -13,7 +13,7 @@ from pnc_sdr.phy.coding.fields import xor
 from pnc_sdr.phy.frame import ChainFrame, FrameFormat
 from pnc_sdr.phy.modulations import modulation_named
 from pnc_sdr.phy.senders import BOTH_ENDS, RELAY, members
-from pnc_sdr.phy.waveform import waveform_of
+from pnc_sdr.phy.waveform import Waveform, waveform_of
 
 Words = tuple[bytes, bytes]  # a header and a payload
 ErrorCurve = Callable[[Floats], Floats]  # from Es/N0 in dB to an uncoded bit error rate
@@ -49,7 +49,7 @@ class Scheme:
     has_own_cells = False  # the payload is a user's cells, which may look like anything
     frame_format = FrameFormat
 
-    def __init__(self, link: LinkConfig) -> None:
+    def __init__(self, link: LinkConfig, waveform: Waveform | None = None) -> None:
         self.has_collisions = BOTH_ENDS in self.uplinks
         self.decodes_collisions = self.has_collisions and self.relay_decodes
         self.is_auto = link.is_auto
@@ -59,7 +59,7 @@ class Scheme:
         self.borrows_slots = self.repacks and len(self.downlinks) < len(self.uplinks)
         self.frames = [
             (ChainFrame if link.nodes > 3 else self.frame_format)(
-                waveform_of(link),
+                waveform or waveform_of(link),
                 modulation_named(name),
                 fec,
                 self.has_collisions,
