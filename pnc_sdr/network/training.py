@@ -2,6 +2,7 @@
 
 A slot's collisions join its senders into paths, along which the two combs alternate. Around a ring
 they can close an odd cycle, where they cannot. There two senders take half of one comb each.
+A sender that is in no collision trains on all subcarriers, as the link's relay does.
 """
 
 from collections import defaultdict
@@ -22,7 +23,7 @@ class Comb(NamedTuple):
         return (self.first - other.first) % min(self.step, other.step) == 0
 
 
-COMBS = tuple(Comb(first, step) for step in (2, 4) for first in range(step))
+COMBS = tuple(Comb(first, step) for step in (1, 2, 4) for first in range(step))
 
 
 class SlotTraining(NamedTuple):
@@ -52,26 +53,27 @@ def assign_training(schedule: Schedule) -> list[SlotTraining]:
 
 
 def _combs(senders: Sequence[int], collisions: Sequence[list[int]]) -> dict[int, Comb]:
-    combs = {node: Comb(side, 2) for node, side in _two_colours(senders, collisions).items()}
-    clashes = [(a, b) for a, b in collisions if combs[a] == combs[b]]
-    for node, side in _two_colours([a for a, _ in clashes], clashes).items():
-        combs[node] = Comb(combs[node].first + 2 * side, 4)
+    combs = dict.fromkeys(senders, Comb(0, 1))
+    for _ in range(2):  # into the two combs, and then into their halves
+        clashes = [(a, b) for a, b in collisions if combs[a] == combs[b]]
+        for node, side in _two_colours(clashes).items():
+            first, step = combs[node]
+            combs[node] = Comb(first + side * step, 2 * step)
     for a, b in collisions:
         if combs[a].overlaps(combs[b]):
             raise InvalidSchedule(f"nodes {a} and {b} collide with too many others to train apart.")
     return combs
 
 
-def _two_colours(nodes: Iterable[int], pairs: Iterable[Sequence[int]]) -> dict[int, int]:
+def _two_colours(pairs: Iterable[Sequence[int]]) -> dict[int, int]:
     """Colour each pair's nodes 0 and 1, breadth first. An odd cycle keeps one pair of a colour."""
     partners = defaultdict(list)
     for a, b in pairs:
         partners[a].append(b)
         partners[b].append(a)
     colours: dict[int, int] = {}
-    for start in nodes:
-        # Unrelated senders alternate too, which spreads their interference over both combs.
-        reached = [(start, len(colours) % 2)]
+    for start in partners:
+        reached = [(start, 0)]
         for node, colour in reached:
             if node not in colours:
                 colours[node] = colour

@@ -16,7 +16,7 @@ class Sender(NamedTuple):
     seed: int  # of its pseudo-random sequence, for training and scrambling
     # Masks its CRCs. Without it, the zeros that a failed decoder tends to give would pass.
     signature: int
-    comb_step: int = 2  # with 4, it trains on half a comb: the subcarriers that are `comb` modulo 4
+    comb_step: int = 2  # in general, it trains on the subcarriers that are `comb` modulo this
 
 
 THREE_NODES = (
