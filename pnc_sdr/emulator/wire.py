@@ -1,6 +1,14 @@
-"""The messages between a node and the emulator. docs/emulator.md has the format.
+"""The messages between a node's DEALER and the emulator's ROUTER. Nothing is ever unpickled.
 
-Each is one ZMQ frame: a fixed header, then samples or text. Nothing is ever unpickled.
+Each is one ZMQ frame: a little-endian header of 40 bytes, then a body.
+
+    4 bytes  _MAGIC          u64  session
+    u16      WIRE_VERSION    i64  first_sample, on the node's clock. In SAMPLES, a jump is a gap
+    u8       Kind            i64  decided_at: the last received sample that the burst depends on
+    u8       node, from 1    i64  quiet_until: no later burst starts before this
+
+The left column comes first. A body is text, or complex f32 samples. A HELLO's is f64s: the carrier
+and the sample rate in Hz, and for a virtual B2xx its TX and RX gains in dB over nominal.
 """
 
 import enum

@@ -3,6 +3,17 @@
 A command is a line of text, followed by the raw bytes of each array that the line names:
 
     pnc-sdr-pipe 1 {"command": "figures", "fields": {"cells": {"__array__": ["<c8", [2, 3]]}}}
+
+A node starts in three steps, so that none is on the air before all can be:
+
+    work    the function to run, with the user's code    warm         its kernels are loaded
+    begin   the config, with the emulator's ports        at the line  its USRP is open
+    go      every USRP is open
+
+It then sends `figures`, `log` and `print`, and `ended` when it is done or was told to `stop`. A
+sweep's worker answers each `call` with its `outcome`. An agent on another host says `hello` with
+its versions, takes `file` pieces and then `start`, returns files as `file` and `file end`, and
+removes its copies on `delivered`. Both sides of that connection send `beat`.
 """
 
 import json
