@@ -165,7 +165,8 @@ def commands_page(_: str) -> Iterator[str]:
     for name, command in commands.items():
         needed = [each for each in command.params if each.required]
         yield f"## {name}"
-        yield f"`{' '.join([name, *map(usage, needed)])}`"
+        if needed:
+            yield f"`{' '.join([name, *map(usage, needed)])}`"
         yield inspect.cleandoc(command.help)
         if own := [row for row in rows[name] if row not in shared]:
             yield table(heads, own)

@@ -22,3 +22,8 @@ def on_config(config: MkDocsConfig) -> None:
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
     files.append(File.generated(config, "index.md", content=home_page()))
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    """GitHub needs a bar escaped in a table's code, where MkDocs would print the backslash."""
+    return markdown.replace(r"\|", "|")
