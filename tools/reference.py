@@ -198,7 +198,8 @@ def blocks_page(_: str) -> Iterator[str]:
                 kind = heading.removesuffix("s:").lower()
                 for label, meaning in (" ".join(item.split()).split(": ", 1) for item in items):
                     rows.append([kind, label, defaults.get(label, ""), meaning])
-            yield from (f"### {block['label']}", f"`{block['id']}`: `{call_of(block)}`", summary)
+            yield from (f"### {block['label']}", f"`{block['id']}`: `{call_of(block)}`")
+            yield " ".join(summary.split())  # a line that began with a minus would start a list
             yield table(["", "name", "default", "meaning"], rows)
 
 
