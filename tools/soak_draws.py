@@ -1,10 +1,11 @@
-"""What each short exchange of the soak test runs: its link, its file sizes and its faults."""
+"""What each short run of the soak test has: its link, its traffic and its faults."""
 
 import random
 from dataclasses import dataclass
 from typing import Any
 
 from pnc_sdr.config import load_config
+from pnc_sdr.config.topology import Topology
 from pnc_sdr.link.station import Station
 
 TIMEOUT_S = 4.0  # longer than any passing fault and the recovery from it
@@ -25,9 +26,45 @@ _AUTO_BYTES_PER_FRAME = 850
 @dataclass
 class Draw:
     options: dict[str, Any]
-    sizes: list[int]
+    sizes: list[int]  # of each file in bytes, or of the stream of cells in frames
     faults: list[dict[str, Any]]  # in order. A "restart" kills a node, and starts it again later.
     cause: str = ""  # of the failure that the last fault must bring
+    traffic: str = "files"  # or "collide" or "broadcast"
+    has_logs: bool = False
+
+
+def draw_run(seed: int) -> Draw:
+    """What is added to an exchange has its own generator, so a seed keeps its link and faults."""
+    draw, generator = draw_exchange(seed), random.Random(f"more {seed}")
+    draw.has_logs = generator.random() < 0.2
+    config = load_config(**draw.options)
+    if generator.random() < 0.3:
+        draw.options |= draw_motion(generator, config.topology)
+    can_collide = not config.topology.is_chain and config.link.scheme == "pnc"
+    if (
+        can_collide
+        and all(f["kind"] != "restart" for f in draw.faults)
+        and generator.random() < 0.25
+    ):
+        draw.traffic = generator.choice(["collide", "collide", "broadcast"])
+        draw.options |= {"modulation": "bpsk", "fec": "1/2", "decoder": "xor"}
+        station, last = Station(load_config(**draw.options), "n1"), draw.faults[-1]
+        streaming_s = 20 if draw.cause else last["at_s"]
+        draw.sizes = [round(streaming_s / station.seconds(station.cycle_samples))]
+    return draw
+
+
+def draw_motion(generator: random.Random, topology: Topology) -> dict[str, float]:
+    """A shift or a drift that is there from the start, within those of docs/results.md."""
+    key, places, most = generator.choice(
+        [
+            ("los_doppler_hz", topology.paths, 10),
+            ("tx_offset_hz", topology.names, 10),
+            ("drift_hz_per_s", topology.names, 200),
+        ]
+    )
+    moving = generator.sample(list(places), generator.randint(1, 2))
+    return {f"{place}_{key}": generator.uniform(-most, most) for place in moving}
 
 
 def draw_exchange(seed: int) -> Draw:

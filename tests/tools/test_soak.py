@@ -3,12 +3,12 @@ import random
 import pytest
 
 from tools import soak
-from tools.soak_draws import INSTANT, PASSING, Draw, draw_fault
+from tools.soak_draws import INSTANT, PASSING, TIMEOUT_S, Draw, draw_fault
 
 
 @pytest.mark.parametrize("seed", [1, 2, 206])  # the last: a chain's end hears two bursts a cycle
 def test_a_short_soak(seed):
-    assert soak.short_exchange(seed).is_sound
+    assert soak.short_run(seed)[0].is_sound
 
 
 @pytest.mark.parametrize(
@@ -37,4 +37,4 @@ def test_an_end_can_be_killed_at_any_moment_of_the_farewell(tmp_path_factory):
     outcomes = [outcome(kill | {"at_s": end_s - 0.05 - 0.15 * n}) for n, kill in enumerate(kills)]
     assert {each.verdict for each in outcomes} == {soak.DELIVERED}
     # In one the peer had gone, and the end waited for it in vain. In another it was still there.
-    assert outcomes[0].air_time_s > soak.TIMEOUT_S > outcomes[-1].air_time_s
+    assert outcomes[0].air_time_s > TIMEOUT_S > outcomes[-1].air_time_s
