@@ -33,6 +33,7 @@ def demo(
     config = link.load()
     from pnc_sdr.experiments.chain_picture import draw_chain
     from pnc_sdr.experiments.demo_picture import describe_source, draw_demo
+    from pnc_sdr.testbed.hosts import reading_figures
 
     require_gnuradio()
     names = itertools.chain(["pnc-demo.png"], (f"pnc-demo-{n}.png" for n in itertools.count(2)))
@@ -48,16 +49,18 @@ def demo(
         for n, each in enumerate(drawn):
             has_run = each.link.model_dump() == config.link.model_dump()
             reports.append(report if has_run else _traces(files, Path(folder, str(n)), each))
-        if config.topology.is_chain:
-            draw_chain(reports[0], drawn[0], files, picture)
-        else:
-            draw_demo(reports[0], reports[1], drawn[0], picture)
+        with reading_figures(config):
+            if config.topology.is_chain:
+                draw_chain(reports[0], drawn[0], files, picture)
+            else:
+                draw_demo(reports[0], reports[1], drawn[0], picture)
     for node in report["nodes"].values():
         for trace in ("constellation", "collisions", "sent_words"):
             node.pop(trace, None)
     for trace in ("alignment", "path_gains"):
         report.get("emulator", {}).pop(trace, None)
-    print_report(report | {"picture": str(picture)}, as_json, ("picture", str(picture)))
+    with reading_figures(config):
+        print_report(report | {"picture": str(picture)}, as_json, ("picture", str(picture)))
 
 
 def _links_to_draw(config: "Config") -> tuple["Config", ...]:

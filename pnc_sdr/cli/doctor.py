@@ -101,10 +101,14 @@ def _check_bench(
 ) -> list["Check"]:
     """Check the radios, and add the measurements and suggested config lines to `found`."""
     from pnc_sdr.doctor import bench, gains, radios
+    from pnc_sdr.testbed.hosts import reading_figures
 
-    if most_rise_db is not None:
-        config = gains.raise_gains(config, most_rise_db)
-        found["gains"] = gains.gain_lines(config)
-    trial = radios.check_radios(config, [node.lower()] if node else config.topology.names, seconds)
-    found |= bench.measure_bench(config, trial.nodes)
-    return trial.checks + bench.bench_notes(config, found, seconds)
+    with reading_figures(config):
+        if most_rise_db is not None:
+            config = gains.raise_gains(config, most_rise_db)
+            found["gains"] = gains.gain_lines(config)
+        trial = radios.check_radios(
+            config, [node.lower()] if node else config.topology.names, seconds
+        )
+        found |= bench.measure_bench(config, trial.nodes)
+        return trial.checks + bench.bench_notes(config, found, seconds)

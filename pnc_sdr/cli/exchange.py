@@ -39,6 +39,7 @@ def exchange(
     """
     config = link.load()
     from pnc_sdr.testbed.exchange import arrival_paths
+    from pnc_sdr.testbed.hosts import reading_figures
 
     mixed_in = mixing.load(config.link)
     options = {"record": record, "interference": mixed_in, "replace": one_class_each(replace)}
@@ -57,18 +58,21 @@ def exchange(
     if log:
         report["log"] = str(log)
         rows.append(("log", str(log)))
-    print_report(report, as_json, *rows)
+    with reading_figures(config):
+        print_report(report, as_json, *rows)
 
 
 def run_with_bar(
     from_n1: Path, from_n3: Path, out: Path, config: "Config", as_json: bool, **options: Any
 ) -> dict[str, Any]:
     from pnc_sdr.testbed.exchange import exchange as run
+    from pnc_sdr.testbed.hosts import reading_figures
 
     try:
         with share_bar("exchanging") as show:
             return run(from_n1, from_n3, out, config, progress=show, **options)
     except JobFailed as error:
         if as_json and error.figures:
-            print_json(error.figures | {"error": str(error)})
+            with reading_figures(config):
+                print_json(error.figures | {"error": str(error)})
         raise

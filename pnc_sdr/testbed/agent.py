@@ -15,14 +15,20 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import IO, Any, NoReturn
 
 from pnc_sdr import __version__
 from pnc_sdr.errors import PncError
 from pnc_sdr.stages.pickling import PYTHON
 from pnc_sdr.testbed.child import GRACE_S
 from pnc_sdr.testbed.lifeline import Lifeline
-from pnc_sdr.testbed.luggage import FOLDER_VARIABLE, SENT_FOLDER, is_log_file, send_file
+from pnc_sdr.testbed.luggage import (
+    FOLDER_VARIABLE,
+    SENT_FOLDER,
+    checked_key,
+    is_log_file,
+    send_file,
+)
 from pnc_sdr.testbed.pipe import Command
 from pnc_sdr.testbed.processes import Child
 from pnc_sdr.testbed.ssh import SILENCE_S
@@ -40,7 +46,9 @@ def serve(name: str) -> NoReturn:
         os.environ[FOLDER_VARIABLE] = str(folder)
         is_delivered = False
         try:
-            is_delivered = _Agent(name, folder, is_signalled).run()
+            is_delivered = Agent(
+                name, folder, sys.stdin.buffer, sys.stdout.buffer, is_signalled
+            ).run()
         finally:
             shutil.rmtree(folder if is_delivered else folder / SENT_FOLDER, ignore_errors=True)
             for partial in folder.glob("*/.partial-*"):  # of a child that had to be killed
@@ -51,15 +59,22 @@ def serve(name: str) -> NoReturn:
         os._exit(0)  # a thread may be stuck in the cut connection
 
 
-class _Agent:
-    def __init__(self, name: str, folder: Path, is_signalled: Callable[[], bool]) -> None:
+class Agent:
+    def __init__(
+        self,
+        name: str,
+        folder: Path,
+        incoming: IO[bytes],
+        outgoing: IO[bytes],
+        is_signalled: Callable[[], bool],
+    ) -> None:
         self._name, self._folder, self._is_signalled = name, folder, is_signalled
-        self._line = Lifeline(sys.stdin.buffer, sys.stdout.buffer, _PATIENCE_S)
+        self._line = Lifeline(incoming, outgoing, _PATIENCE_S)
         self._for_child: queue.Queue[Command] = queue.Queue()
         self._plan: dict[str, Any] = {}  # the fields of "start"
         self._logged_bytes: dict[str, int] = {}
         self._is_told_to_stop = self._is_delivered = False
-        self._failure = ""
+        self.failure = ""
 
     def run(self) -> bool:
         """Return whether the parent has all that the child has made."""
@@ -70,9 +85,9 @@ class _Agent:
             time.sleep(_POLL_S)
         ending = _STOPPED if self._should_stop() else self._run_child()
         if line.fell_silent:
-            self._failure = f"nothing came over ssh for {_PATIENCE_S:g} s. Check the network."
-        if self._failure:
-            ending = ending | {"error": self._failure, "status": 1}
+            self.failure = f"nothing came over ssh for {_PATIENCE_S:g} s. Check the network."
+        if self.failure:
+            ending = ending | {"error": self.failure, "status": 1}
         line.send("figures", **ending)  # after an error, the other nodes need not await the files
         made = [key for key in self._plan.get("made", []) if (self._folder / key).is_file()]
         for key in [*self._log_keys(), *made]:  # a log anew, as its writer may have gone back
@@ -86,7 +101,7 @@ class _Agent:
 
     def _should_stop(self) -> bool:
         is_asked = self._is_told_to_stop or self._is_signalled()
-        return is_asked or self._line.is_lost.is_set() or bool(self._failure)
+        return is_asked or self._line.is_lost.is_set() or bool(self.failure)
 
     def _run_child(self) -> dict[str, Any]:
         inbox: queue.Queue[tuple[Child, Command]] = queue.Queue()
@@ -137,18 +152,21 @@ class _Agent:
                     self._handle(command)
                 except OSError as error:
                     cure = "Free some space, or set TMPDIR there."
-                    self._failure = f"cannot write in {self._folder}: {error.strerror}. {cure}"
+                    self.failure = f"cannot write in {self._folder}: {error.strerror}. {cure}"
+                except (KeyError, TypeError, ValueError, AttributeError):
+                    self.failure = f"it got a damaged command ({command.name}). Run again."
 
     def _handle(self, command: Command) -> None:
         fields = command.fields
         if command.name == "file":
             (self._folder / SENT_FOLDER).mkdir(exist_ok=True)
-            with (self._folder / fields["key"]).open("ab") as file:
+            with (self._folder / checked_key(fields["key"])).open("ab") as file:
                 file.write(fields["data"].tobytes())
         elif command.name == "start":
             for key in fields["folders"]:
-                (self._folder / key).mkdir()
-            self._plan = fields
+                (self._folder / checked_key(key)).mkdir()
+            log = None if fields["log"] is None else checked_key(fields["log"])
+            self._plan = {"made": list(map(checked_key, fields["made"])), "log": log}
         elif command.name == "delivered":
             self._is_delivered = True
         else:

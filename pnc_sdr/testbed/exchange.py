@@ -15,6 +15,7 @@ from pnc_sdr.files import check_new
 from pnc_sdr.link.station import Figures, Station
 from pnc_sdr.phy.table_one import Mapping
 from pnc_sdr.stages.loading import Replace, load_replacements
+from pnc_sdr.testbed.hosts import reading_figures
 from pnc_sdr.testbed.luggage import Luggage
 from pnc_sdr.testbed.nodes import NodeJob, run_in_exchange
 from pnc_sdr.testbed.processes import Family
@@ -92,14 +93,17 @@ def exchange(
             family.listen()
             # Both files cross at once, so the one that is further behind sets the time left.
             got = (end.figures.get("bytes_received", 0) for end in ends)
-            progress(min(n / size if size else 1.0 for n, size in zip(got, sizes, strict=True)))
+            with reading_figures(config):
+                share = min(n / size if size else 1.0 for n, size in zip(got, sizes, strict=True))
+            progress(share)
         if config.has_emulator and not (family.first_error or is_stopped()):
             family.await_end(list(topology.relays), _RELAY_AFTERMATH_S)
     if is_stopped():
         raise KeyboardInterrupt
 
     figures = {name: child.figures for name, child in family.children.items()}
-    report = exchange_report(config, figures, time.monotonic() - began)
+    with reading_figures(config):
+        report = exchange_report(config, figures, time.monotonic() - began)
     has_closed = not any(node.get("failed_to_close") for node in figures.values())
     has_arrived = report["complete"] and all(path.exists() for path in received.values())
     if has_arrived and has_closed and all(path.exists() for path in recordings):
@@ -110,7 +114,8 @@ def exchange(
     unfinished = "its recording was saved" if has_arrived else "the files had arrived"
     report["complete"] = has_arrived  # a file may have got no further than its node's host
     error = family.first_error or JobFailed(f"a node was stopped before {unfinished}.")
-    error = _with_all_evidence(error, config, report["nodes"])
+    with reading_figures(config):
+        error = _with_all_evidence(error, config, report["nodes"])
     if not isinstance(error, JobFailed):
         raise error
     arrived = [

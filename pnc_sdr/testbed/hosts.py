@@ -1,10 +1,36 @@
-"""Which nodes run on other hosts, and whether those can reach the emulator."""
+"""Which nodes run on other hosts, whether those can reach the emulator, and what they report."""
 
 import ipaddress
 import socket
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from pnc_sdr.config import Config
-from pnc_sdr.errors import BadInput
+from pnc_sdr.errors import BadInput, JobFailed, PncError
+
+_OF_WRONG_DATA = ArithmeticError, AttributeError, LookupError, TypeError, ValueError
+
+
+@contextmanager
+def reading_figures(config: Config) -> Iterator[None]:
+    """Within this, figures of a wrong type or size from another host give a JobFailed.
+
+    No schema could hold them, since every stage adds its own. With all nodes on this host, such
+    an exception is a fault of ours, and passes.
+    """
+    try:
+        yield
+    except _OF_WRONG_DATA as error:
+        hosts = dict.fromkeys(filter(None, (config.node(n).host for n in config.topology.names)))
+        if isinstance(error, PncError) or not hosts:
+            raise
+        failure = JobFailed(
+            f"{' or '.join(hosts)} sent figures that cannot be used ({type(error).__name__}). "
+            "Install the same pnc-sdr on every host, and check the figures() of your own stages"
+        )
+        failure.user_traceback = traceback.format_exc()
+        raise failure from None
 
 
 def nodes_elsewhere(config: Config) -> list[str]:

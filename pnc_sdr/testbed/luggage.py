@@ -51,6 +51,14 @@ def path_there(key: str) -> Path:
     return Path(os.environ[FOLDER_VARIABLE], key)
 
 
+def checked_key(key: str) -> str:
+    """Raise ValueError unless it can name a file or folder within the temporary one."""
+    if not re.fullmatch(rf"(\d{{1,9}}|{SENT_FOLDER})(/(?!\.\.?$)[^/\0]+)?", key):
+        raise ValueError(key)
+    os.fsencode(key)
+    return key
+
+
 def is_log_file(node: str, file_name: str) -> bool:
     return bool(re.fullmatch(rf"{node}(\.[\w-]{{1,40}}){{1,4}}", file_name, re.ASCII))
 

@@ -33,6 +33,8 @@ PIPE_VERSION = 1
 _HEAD = re.compile(rb"pnc-sdr-pipe (\d{1,9}) (.*\n)")
 _LONGEST_LINE_BYTES = 1 << 28
 _LARGEST_ARRAY_BYTES = 1 << 32
+_PIECE_BYTES = 1 << 20
+_NUMBERS = re.compile(r"[<>|][biufc]\d{1,2}")  # as numpy writes their types
 
 
 class Command(NamedTuple):
@@ -46,7 +48,7 @@ def encoded(name: str, fields: dict[str, Any]) -> bytes:
     def set_aside(value: Any) -> Any:
         if isinstance(value, np.generic):
             return value.item()
-        if not (isinstance(value, np.ndarray) and _holds_numbers(value.dtype)):
+        if not (isinstance(value, np.ndarray) and _NUMBERS.fullmatch(value.dtype.str)):
             raise TypeError(f"a {type(value).__name__} cannot be sent to another process")
         arrays.append(value.tobytes())
         return {"__array__": [value.dtype.str, value.shape]}
@@ -98,20 +100,21 @@ class Pipe:
             whole = json.loads(text, object_hook=self._with_array)
             return Command(str(whole["command"]), dict(whole["fields"]))
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
-            raise JobFailed(f"it sent a damaged command ({error}). Run again.") from None
+            raise JobFailed(f"it sent a damaged command ({error!s:.80}). Run again.") from None
 
     def _with_array(self, value: dict[str, Any]) -> Any:
         if value.keys() != {"__array__"}:
             return value
         kind, shape = value["__array__"]
-        dtype = np.dtype(str(kind))
+        if not _NUMBERS.fullmatch(kind):
+            raise ValueError("an array is not of numbers")
+        dtype = np.dtype(kind)
         size_bytes = math.prod(map(int, shape)) * dtype.itemsize
-        if not (_holds_numbers(dtype) and 0 <= size_bytes <= _LARGEST_ARRAY_BYTES):
-            raise ValueError("an array is too large, or not of numbers")
-        if len(raw := self._incoming.read(size_bytes)) < size_bytes:
-            raise EOFError
-        return np.frombuffer(raw, dtype).reshape(shape).copy()
-
-
-def _holds_numbers(dtype: np.dtype[Any]) -> bool:
-    return dtype.kind in "biufc"
+        if not 0 <= size_bytes <= _LARGEST_ARRAY_BYTES:
+            raise ValueError("an array is too large")
+        raw = bytearray()  # grows with what arrives, and not with what is announced
+        while len(raw) < size_bytes:
+            if not (piece := self._incoming.read(min(size_bytes - len(raw), _PIECE_BYTES))):
+                raise EOFError
+            raw += piece
+        return np.frombuffer(raw, dtype).reshape(shape)

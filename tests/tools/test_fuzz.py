@@ -11,7 +11,7 @@ from tools.fuzz.mutator import Mutator
 from tools.fuzz.parsers import PARSERS
 from tools.fuzz.runner import Limits, fuzz
 
-CASES = {"wire": 25, "iiod": 15, "n210": 25}
+CASES = {"wire": 25, "iiod": 15, "n210": 25, "log": 20, "figures": 20, "entries": 8, "agent": 20}
 
 
 @pytest.mark.parametrize("name", PARSERS)

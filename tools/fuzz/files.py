@@ -25,22 +25,11 @@ from pnc_sdr.recordings import Recording, station_for
 from tests.recordings.signals import noise, write_pair
 from tests.recordings.test_containers import FORMS, file_meta
 from tools.fuzz.mutator import Mutator
+from tools.fuzz.outcomes import is_refused
 
 _SAMPLES = noise(160) / 8
-_LONGEST_MESSAGE = 700
 _MAT_HEADER_BYTES = 128
 Files = dict[str, bytes]  # by name. The first is the one to open.
-
-
-def _is_refused(read: Callable[[], None]) -> bool:
-    try:
-        read()
-    except BadInput as error:
-        assert len(str(error)) <= _LONGEST_MESSAGE, "the message is too long"
-        assert "\n" not in str(error), "the message is not one line"
-        assert not isinstance(error.__context__, MemoryError), "it tried a huge allocation"
-        return True
-    return False
 
 
 def _read(files: Files, folder: Path, mutator: Mutator) -> bool:
@@ -57,7 +46,7 @@ def _read(files: Files, folder: Path, mutator: Mutator) -> bool:
         assert count == recording.sample_count, "it gave another number of samples than it stated"
         station_for(recording)
 
-    return _is_refused(read)
+    return is_refused(BadInput, read)
 
 
 @cache
@@ -202,4 +191,4 @@ def response(mutator: Mutator, folder: Path) -> bool:
         assert channel.transmit("n1", 1000, _SAMPLES)
         assert np.isfinite(channel.step()["n2"][1]).all(), "the relay got NaN"
 
-    return _is_refused(read)
+    return is_refused(BadInput, read)

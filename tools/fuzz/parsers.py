@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from tools.fuzz import files, servers
+from tools.fuzz import files, hosts, logs, servers
 from tools.fuzz.runner import Case
 
 PARSERS: dict[str, Case] = {
@@ -13,4 +13,9 @@ PARSERS: dict[str, Case] = {
     "sigmf": files.sigmf,
     "names": files.file_name,
     "response": files.response,
+    "log": logs.log,
+    "pipe": hosts.pipe,
+    "figures": hosts.exchange,
+    "entries": hosts.entries,
+    "agent": hosts.luggage,
 }

@@ -1,10 +1,13 @@
 """Runs cases in a child process with capped memory and time, so that a crash is a result too."""
 
+import ctypes
 import logging
 import multiprocessing
 import resource
+import shutil
 import signal
 import tempfile
+import threading
 import time
 import traceback
 import warnings
@@ -14,12 +17,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 from tools.fuzz.mutator import Mutator
 
 # Takes an empty folder, and says whether the input was refused. Any exception is a fault.
 Case = Callable[[Mutator, Path], bool]
 
+_M_ARENA_MAX = -8
 _WALL_PER_CPU_S = 12  # a case that blocks uses no CPU time, but a busy host must not fail one
 
 
@@ -100,14 +105,15 @@ def _work(
     case: Case, seed: int, numbers: range, limits: Limits, folder: Path, results: Connection
 ) -> None:
     logging.disable()
+    ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)  # or each thread reserves 64 MiB of the limit
     used_bytes = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (used_bytes + (limits.memory_mib << 20),) * 2)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     for timer in (signal.SIGPROF, signal.SIGALRM):  # by default they kill, even inside C code
         signal.signal(timer, signal.SIG_DFL)
     for number in numbers:
-        for file in folder.iterdir():
-            file.unlink()
+        shutil.rmtree(folder)
+        folder.mkdir()
         signal.setitimer(signal.ITIMER_PROF, limits.case_cpu_s)
         signal.setitimer(signal.ITIMER_REAL, limits.case_cpu_s * _WALL_PER_CPU_S)
         results.send(_judge(case, Mutator(f"{seed}/{number}"), folder))
@@ -115,12 +121,16 @@ def _work(
 
 def _judge(case: Case, mutator: Mutator, folder: Path) -> tuple[str, str, str]:
     """A library's warning is a fault too, since it shows the user a line of source."""
+    in_threads: list[Any] = []
+    threading.excepthook = in_threads.append
     with warnings.catch_warnings(record=True) as shown:
         warnings.simplefilter("always")
         for hidden in (DeprecationWarning, ResourceWarning):
             warnings.simplefilter("ignore", hidden)
         try:
             is_refused = case(mutator, folder)
+            if in_threads:
+                raise in_threads[0].exc_value
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
             last = ([frame for frame in frames if "/pnc_sdr/" in frame.filename] or frames)[-1]

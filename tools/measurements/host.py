@@ -2,12 +2,13 @@
 
 import json
 import os
-import resource
+import re
 import socket
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -90,9 +91,11 @@ class Costed(Modulator):
 
     def figures(self) -> dict[str, Any]:
         figures, cpu_s = super().figures(), time.process_time() - self._first_cpu_s
+        # Not getrusage, whose peak begins at that of the parent.
+        peak_kb = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
         return figures | {
             "cpu_ms": 1000 * cpu_s / max(1, figures["bursts_sent"]),
-            "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+            "peak_mb": peak_kb / 1024,
         }
 
 

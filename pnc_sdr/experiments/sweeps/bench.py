@@ -20,6 +20,7 @@ from pnc_sdr.experiments.sweeps.plan import Plan
 from pnc_sdr.experiments.sweeps.tally import Errors, Tally
 from pnc_sdr.experiments.sweeps.variants import UsersCode
 from pnc_sdr.link.station import Figures
+from pnc_sdr.testbed.hosts import reading_figures
 from pnc_sdr.testbed.open_radios import listen_to_nodes, start_nodes
 from pnc_sdr.testbed.processes import Family
 
@@ -50,6 +51,10 @@ class Bench:
 
     def measure(self, config: Config, frames: int, code: UsersCode) -> Tally:
         """One run. If a radio is lost, all are opened again, once, and the run is repeated."""
+        with reading_figures(self._config):
+            return self._measure_or_reopen(config, frames, code)
+
+    def _measure_or_reopen(self, config: Config, frames: int, code: UsersCode) -> Tally:
         self._open(config)
         try:
             return self._measure(config, frames, code)
