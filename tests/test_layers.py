@@ -22,7 +22,7 @@ LAYERS += [
     "emulator",
 ]
 LAYERS += ["diagnosis", "stages", "link", "network", "phy"]
-LAYERS += ["config_file", "config", "modes", "plotting"]
+LAYERS += ["config_file", "config", "modes", "plotting", "html_page"]
 LAYERS += ["resources", "dependencies", "files", "errors"]
 PURE = ("network", "link", "phy")
 

@@ -1,24 +1,18 @@
 """One self-contained HTML page from the logs of any nodes."""
 
-import base64
 import json
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
 
+from pnc_sdr.html_page import html_page, inline_image
 from pnc_sdr.logs import layout
 from pnc_sdr.logs.pictures import picture_of
 from pnc_sdr.logs.reading import About, Log
 from pnc_sdr.logs.summary import SETTLING_S, summarise
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white;
-       max-width: 76rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
-img { width: 100% }
-.rows, pre { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .3rem .7rem; text-align: right; border-bottom: 1px solid #ddd }
 th:first-child, td:first-child { text-align: left }
 .source, .notice { padding: .5rem .7rem; background: #e6f0f7; font-weight: 600 }
 .notice { background: #fde8e0 }
@@ -70,23 +64,15 @@ def render_page(title: str, logs: Sequence[Log], empty: Sequence[Path] = ()) -> 
         for summary in summaries
         for sender, figures in summary["senders"].items()
     ]
-    return f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{escape(title)}: a pnc-sdr report</title>
-<style>{_STYLE}</style>
-<h1>{escape(title)}</h1>
-{_paragraphs(said, "source")}
+    content = f"""{_paragraphs(said, "source")}
 {_paragraphs(notices, "notice")}
 {_table(headings, rows)}
 <p>Each figure is the node's own estimate. SNR and offset are medians. The errors are rms, between
 the two senders of a collision, without the first {SETTLING_S:g} s. A sender's bursts count from the
 first that was heard to the last; in the plots, one that has finished shows as missed. Each node's
 time begins at its own first sample.</p>
-{"".join(map(_section, logs))}
-</html>
-"""
+{"".join(map(_section, logs))}"""
+    return html_page(title, "report", _STYLE, content)
 
 
 def _section(log: Log) -> str:
@@ -96,8 +82,7 @@ def _section(log: Log) -> str:
     facts += [about.recording and f"Recording: {about.recording}.", f"Begun {about.began}."]
     if log.senders:
         png, titles = picture_of(log)
-        data = base64.b64encode(png).decode()
-        body = f'<img alt="{escape("; ".join(titles))}" src="data:image/png;base64,{data}">'
+        body = inline_image(png, "; ".join(titles))
         if not log.channel_db:
             body += "<p>For the channel across the band, log with --log-channel.</p>"
     else:

@@ -1,6 +1,5 @@
 """One self-contained HTML page with a sweep's figures, rows and settings."""
 
-import base64
 import json
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -8,18 +7,11 @@ from typing import Any
 
 from pnc_sdr.experiments.sweeps import labels
 from pnc_sdr.experiments.sweeps.rows import Row
+from pnc_sdr.html_page import html_page, inline_image
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white;
-       max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
-h1 { overflow-wrap: anywhere }
 .figures { display: grid; gap: 1.5rem; align-items: start;
            grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr)) }
-img { width: 100% }
-.rows, pre { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .3rem .7rem; text-align: right; vertical-align: top;
-         border-bottom: 1px solid #ddd }
 .lost { background: #fde8e0 }
 p.lost { padding: .5rem .7rem; font-weight: 600 }
 small { display: block; color: #666; white-space: nowrap }
@@ -50,18 +42,9 @@ def render_page(
         for row in rows
     )
     images = "\n".join(
-        f'<img alt="{labels.heading(column)}" '
-        f'src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        for column, png in pictures.items()
+        inline_image(png, labels.heading(column)) for column, png in pictures.items()
     )
-    return f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{escape(title)}: a pnc-sdr sweep</title>
-<style>{_STYLE}</style>
-<h1>{escape(title)}</h1>
-<p>{escape(labels.caption(rows[0], about))}. {_origin(about)}
+    content = f"""<p>{escape(labels.caption(rows[0], about))}. {_origin(about)}
 Bars and ranges are 95 % confidence intervals, from the scatter between independent runs.
 A missed frame counts as an error, with half of its bits wrong.</p>
 {warning}
@@ -76,9 +59,8 @@ A missed frame counts as an error, with half of its bits wrong.</p>
 <h2>Settings</h2>
 <details><summary>pnc-sdr {about["pnc_sdr_version"]}, seed {about["seed"]}</summary>
 <pre>{escape(json.dumps(_in_effect(about), indent=2, ensure_ascii=False))}</pre>
-</details>
-</html>
-"""
+</details>"""
+    return html_page(title, "sweep", _STYLE, content)
 
 
 def _origin(about: Mapping[str, Any]) -> str:
