@@ -20,6 +20,7 @@ CAUSES = {
 }
 _FOR_EVER_S = 1000.0
 _QUIET_S = 1.2  # between two faults
+_SETTLING_S = 1.2  # a user's cells begin only once the loops have had a second
 _AUTO_BYTES_PER_FRAME = 850
 
 
@@ -48,6 +49,8 @@ def draw_run(seed: int) -> Draw:
     ):
         draw.traffic = generator.choice(["collide", "collide", "broadcast"])
         draw.options |= {"modulation": "bpsk", "fec": "1/2", "decoder": "xor"}
+        for fault in draw.faults:
+            fault["at_s"] += _SETTLING_S
         station, last = Station(load_config(**draw.options), "n1"), draw.faults[-1]
         streaming_s = 20 if draw.cause else last["at_s"]
         draw.sizes = [round(streaming_s / station.seconds(station.cycle_samples))]

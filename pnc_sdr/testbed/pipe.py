@@ -34,7 +34,7 @@ _HEAD = re.compile(rb"pnc-sdr-pipe (\d{1,9}) (.*\n)")
 _LONGEST_LINE_BYTES = 1 << 28
 _LARGEST_ARRAY_BYTES = 1 << 32
 _PIECE_BYTES = 1 << 20
-_NUMBERS = re.compile(r"[<>|][biufc]\d{1,2}")  # as numpy writes their types
+_NUMBERS = re.compile(r"[<>|]?[biufc]\d{1,2}")  # as numpy writes their types
 
 
 class Command(NamedTuple):

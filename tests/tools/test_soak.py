@@ -38,3 +38,11 @@ def test_an_end_can_be_killed_at_any_moment_of_the_farewell(tmp_path_factory):
     assert {each.verdict for each in outcomes} == {soak.DELIVERED}
     # In one the peer had gone, and the end waited for it in vain. In another it was still there.
     assert outcomes[0].air_time_s > TIMEOUT_S > outcomes[-1].air_time_s
+
+
+@pytest.mark.parametrize("has_slipped", [False, True])
+def test_a_frame_of_cells_in_another_place_is_seen(tmp_path, has_slipped):
+    draw = Draw({"start_spread_s": 0}, [4], [], traffic="collide", has_logs=True)
+    run = soak.FaultyCells(tmp_path, draw)
+    run._delivered["n2"] += has_slipped
+    assert run.run().verdict.startswith("WRONG CELLS" if has_slipped else soak.DELIVERED)
