@@ -1,4 +1,4 @@
-"""The files that ship beside the code: block definitions, flowgraphs and configs."""
+"""The files that ship beside the code: block definitions, flowgraphs, configs, notebooks."""
 
 import os
 from collections.abc import Container
@@ -9,7 +9,7 @@ from pnc_sdr.files import check_new, new_file
 
 _PACKAGE = Path(__file__).resolve().parent
 BLOCK_DEFINITIONS = _PACKAGE / "blocks" / "grc"
-# A wheel carries the checkout's flowgraphs/ and hw_configs/ inside the package.
+# A wheel carries the checkout's flowgraphs/, hw_configs/ and notebooks/ inside the package.
 IS_INSTALLED = (_PACKAGE / "examples").is_dir()
 EXAMPLES = _PACKAGE / "examples" if IS_INSTALLED else _PACKAGE.parent
 
@@ -18,13 +18,17 @@ def flowgraphs() -> list[Path]:
     return sorted((EXAMPLES / "flowgraphs").glob("*.grc"))
 
 
+def notebooks() -> list[Path]:
+    return sorted((EXAMPLES / "notebooks").glob("*.ipynb"))
+
+
 def configs() -> list[Path]:
     return sorted((EXAMPLES / "hw_configs").glob("*.toml"))
 
 
 def copy_examples(folder: Path) -> list[Path]:
-    """Copy the flowgraphs and configs into `folder`, and return the new paths."""
-    originals = [*flowgraphs(), *configs()]
+    """Copy the flowgraphs, configs and notebooks into `folder`, and return the new paths."""
+    originals = [*flowgraphs(), *configs(), *notebooks()]
     return write_new({folder / path.relative_to(EXAMPLES): path.read_bytes() for path in originals})
 
 

@@ -48,7 +48,7 @@ BLOCK_GROUPS = {
     "At a relay": "power_balance relay_scheduler inner_scheduler",
     "At an end": "end_scheduler arq phase_aligner power_control",
     "Transmitting": "encoder mapper modulator radio_sink burst_to_stream",
-    "Whole nodes": "relay end_node",
+    "Whole nodes": "relay end_node cell_node",
     "Watching": "link_status monitor goodput_meter recorder log",
     "Teaching": "table_one_map table_one_demap",
 }

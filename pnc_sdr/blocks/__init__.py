@@ -10,6 +10,7 @@ require_gnuradio()
 # ruff: noqa: E402
 from pnc_sdr.blocks.base import StageBlock
 from pnc_sdr.blocks.burst_to_stream import BurstToStream
+from pnc_sdr.blocks.cell_node import CellNode
 from pnc_sdr.blocks.common import ChannelEstimator, Decoder, Demapper, Encoder, Mapper, Modulator
 from pnc_sdr.blocks.end import Arq, EndScheduler, PhaseAligner, PowerControl
 from pnc_sdr.blocks.frame_sync import FrameSync
@@ -31,6 +32,7 @@ from pnc_sdr.link.traffic.arq import Endpoint
 __all__ = [
     "Arq",
     "BurstToStream",
+    "CellNode",
     "ChannelEstimator",
     "Decoder",
     "Demapper",

@@ -14,7 +14,7 @@ from pnc_sdr.link.traffic.arq import Endpoint
 from pnc_sdr.phy.table_one import Mapping
 
 
-class _WholeNode(gr.hier_block2):
+class WholeNode(gr.hier_block2):
     """Received samples in, and bursts on the port "out". The port "estimates" is for a Monitor."""
 
     def __init__(self, pipeline: list[Any]) -> None:
@@ -42,7 +42,7 @@ class _WholeNode(gr.hier_block2):
         return next(iter(self._blocks.values())).processor_affinity()
 
 
-class Relay(_WholeNode):
+class Relay(WholeNode):
     """A relay, from frame sync to the modulator."""
 
     def __init__(
@@ -52,7 +52,7 @@ class Relay(_WholeNode):
         power_control: bool | None = None,
         power_offset_db: float = 0.0,
     ) -> None:
-        _WholeNode.__init__(self, node_blocks(node, mapping=mapping))
+        WholeNode.__init__(self, node_blocks(node, mapping=mapping))
         self.set_power_control(power_control)
         self.set_power_offset_db(power_offset_db)
 
@@ -63,7 +63,7 @@ class Relay(_WholeNode):
         self._blocks[PowerBalance].set_offset_db(power_offset_db)
 
 
-class EndNode(_WholeNode):
+class EndNode(WholeNode):
     """An end, from frame sync to the modulator. An option that is None comes from the config."""
 
     def __init__(
@@ -74,7 +74,7 @@ class EndNode(_WholeNode):
         power_control: bool | None = None,
         phase_offset_deg: float = 0.0,
     ) -> None:
-        _WholeNode.__init__(self, node_blocks(node, endpoint))
+        WholeNode.__init__(self, node_blocks(node, endpoint))
         self.set_align(align)
         self.set_power_control(power_control)
         self.set_phase_offset_deg(phase_offset_deg)

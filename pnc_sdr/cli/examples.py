@@ -11,5 +11,5 @@ def examples(
     folder: Path = argument("DIR", "The target folder. No file is overwritten."),
     as_json: bool = JSON,
 ) -> None:
-    """Copy the flowgraphs and the configs to DIR/flowgraphs and DIR/hw_configs."""
+    """Copy the examples to DIR/flowgraphs, DIR/hw_configs and DIR/notebooks."""
     print_files(copy_examples(folder), as_json)

@@ -21,6 +21,7 @@ _TROUBLES = (
     ("bursts_late", "late bursts"),
     ("overflows", "gaps in the received samples"),
     ("packets_dropped", "packets dropped"),
+    ("cell_frames_lost", "frames of cells lost"),
     ("log_rows_dropped", "rows dropped from the log"),
     ("bursts_at_power_limit", "bursts at the power limit"),
 )

@@ -52,7 +52,7 @@ def node_report(config: Config, name: str, figures: Figures) -> Figures:
         report["complete"] = figures.get("acquisition_s") is not None
     elif figures.get("complete"):
         payload_bytes = (figures.get("bytes_to_send") or 0) + figures.get("bytes_received", 0)
-        report["goodput_bps"] = _goodput_bps(payload_bytes, figures["air_time_s"])
+        report["goodput_bps"] = _goodput_bps(payload_bytes, report["air_time_s"])
     return report
 
 
@@ -60,6 +60,8 @@ def exchange_report(config: Config, figures: dict[str, Figures], wall_time_s: fl
     """Return an exchange's report, from the `figures` of each node and of any emulator."""
     topology = config.topology
     ends, truth = [figures[name] for name in topology.ends], figures.get("emulator", {})
+    if truth and "cell_frames_heard" in ends[0]:  # the emulator's meter knows only our own symbols
+        truth = truth | dict.fromkeys(("phase_rms_deg", "amplitude_rms_db"))
 
     def known(key: str, sources: list[Figures]) -> list[float]:
         return [source[key] for source in sources if source.get(key) is not None]

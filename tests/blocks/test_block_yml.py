@@ -117,7 +117,11 @@ def test_ports_are_the_blocks(key, tmp_path):
         declared = {port["id"] for port in ports_of(key, side, "message")}
         if isinstance(block, gr.hier_block2):  # it has no list of ports, but refuses a wrong one
             for port in declared:
-                gr.top_block().msg_connect(block, port, blocks.Encoder(node), "in")
+                other = blocks.Encoder(node)
+                edge = (
+                    (block, port, other, "in") if side == "outputs" else (other, "out", block, port)
+                )
+                gr.top_block().msg_connect(*edge)
         else:
             assert declared == set(pmt.to_python(found)) - {"system"}
 

@@ -34,6 +34,14 @@ def test_messages_cross(programs):
     assert [report["nodes"][end]["packets_received"] for end in ("n1", "n3")] == [8, 8]
 
 
+def test_own_cells_collide_and_come_back_as_the_xor(programs):
+    result = run(*PYTHON, programs["collide"], "--count", 4, "--report", "json")
+    assert result.returncode == 0, result.stderr
+    outcomes = [line for line in result.stderr.splitlines() if line.startswith("frame")]
+    assert outcomes == [f"frame {n}: 0 wrong bits" for n in range(4)]
+    assert json.loads(result.stdout)["phase_rms_deg"] is None
+
+
 @pytest.fixture(scope="module")
 def generate(tmp_path_factory):
     folder = tmp_path_factory.mktemp("edited")

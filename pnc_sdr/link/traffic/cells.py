@@ -47,15 +47,19 @@ class CellTraffic(Stage):
     def __init__(self, station: Station, deliver: Deliver) -> None:
         super().__init__(station)
         self.scheme = station.scheme = OwnCells(station.link)
-        self.delivered = self._lost = self._offered = self._called = 0
+        self.delivered = self._lost = self.offered = self._called = 0
         self._deliver = deliver
         self._waiting: deque[np.ndarray] = deque()
         self._notice_cycles = station.grant_cycles + _SPARE_CYCLES
 
+    @property
+    def backlog(self) -> int:
+        return len(self._waiting)
+
     def offer(self, cells: np.ndarray) -> None:
         """Queue a frame that has passed `scheme.check`. Another thread may call this."""
         self._waiting.append(cells)
-        self._offered += 1
+        self.offered += 1
 
     def figures(self) -> Figures:
         return {"cell_frames_heard": self.delivered - self._lost, "cell_frames_lost": self._lost}
@@ -138,20 +142,20 @@ class EndCells(CellTraffic):
             frame = self._calls.get(tx.cycle, 0)
             while self._taken < frame:  # those before it have missed their cycles
                 tx.analog, self._taken = self._waiting.popleft(), self._taken + 1
-            offer = _OFFER.pack(CELLS_VERSION, self._offered, frame)
+            offer = _OFFER.pack(CELLS_VERSION, self.offered, frame)
             tx.header = self._seal(bytes(0 if self.station.is_first else _OFFER.size) + offer)
         self._is_finished = tx.is_last = 0 < self._count <= self.delivered
         return [tx]
 
     def figures(self) -> Figures:
-        return super().figures() | {"complete": self._is_finished}
+        return super().figures() | {"complete": self._is_finished, "frames_sent": self._taken}
 
     def _hear(self, broadcast: Broadcast) -> bool:
         """Note the relay's calls, deliver its frame, and return whether it hears collisions."""
         if not self.station.frame.header.passes(broadcast.header, RELAY):
             return False
         version, is_up, called, recent, sent, has_frame = _CALL.unpack_from(broadcast.header)
-        if version != CELLS_VERSION or not self._called <= called <= self._offered:
+        if version != CELLS_VERSION or not self._called <= called <= self.offered:
             raise JobFailed(
                 "the relay numbers its frames differently. "
                 "Start all three nodes anew, with the same release."
@@ -166,5 +170,5 @@ class EndCells(CellTraffic):
         return is_up
 
 
-def cell_traffic(station: Station, deliver: Deliver) -> CellTraffic:
-    return (RelayCells if station.is_relay else EndCells)(station, deliver)
+def cell_traffic(station: Station, deliver: Deliver, count: int = 0) -> CellTraffic:
+    return RelayCells(station, deliver) if station.is_relay else EndCells(station, deliver, count)
