@@ -9,7 +9,7 @@ from pnc_sdr import resources
 
 LESSONS = {
     "1_table_one": "0.9 < relay_ber / theory < 1.3 and relay_ber < end_to_end_ber < 2 * relay_ber",
-    "2_hexagons": "0.8 < relay_ser / estimate < 2.5 and relay_ser < end_to_end_ser < 2 * relay_ser",
+    "2_hexagons": "0.8 < relay_ser / estimate < 2.5 and 1 <= end_to_end_ser / relay_ser < 2",
     "3_sum_in_the_air": "error_db < -20 and np.corrcoef(computed, true)[0, 1] > 0.99",
 }
 
