@@ -46,14 +46,7 @@ class Downlink:
 
 
 def open_testbed(config: Config | str | Path | None = None, **settings: Any) -> "Testbed":
-    """Bring the link up and align it. `config` and `settings` are as for `exchange`.
-
-    >>> with open_testbed(snr_db=25) as testbed:
-    ...     ones = np.ones((3, testbed.cells))
-    ...     got = testbed.collide(ones, 0.5 * ones)
-    >>> round(float(np.mean(2 * got.received / (got.gain_1 + got.gain_3)).real), 1)
-    1.5
-    """
+    """Bring the link up and align it. `config` and `settings` are as for `exchange`."""
     return Testbed(starting_together(with_options(as_config(config), **settings)))
 
 

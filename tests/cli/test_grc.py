@@ -138,7 +138,11 @@ def site_packages(tmp_path_factory):
 
 def test_a_wheel_carries_the_examples(site_packages, tmp_path):
     copies = cli_json("examples", tmp_path, cwd=site_packages)["files"]
-    assert len(copies) == len(FLOWGRAPHS) + len(resources.configs()) > len(FLOWGRAPHS)
+    assert (
+        len(copies)
+        == len(FLOWGRAPHS) + len(resources.configs() + resources.notebooks())
+        > len(FLOWGRAPHS)
+    )
     for copy in map(Path, copies):
         assert copy.read_bytes() == (ROOT / copy.relative_to(tmp_path)).read_bytes()
 
