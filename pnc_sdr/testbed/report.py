@@ -52,7 +52,7 @@ def node_report(config: Config, name: str, figures: Figures) -> Figures:
         report["complete"] = figures.get("acquisition_s") is not None
     elif figures.get("complete"):
         payload_bytes = (figures.get("bytes_to_send") or 0) + figures.get("bytes_received", 0)
-        report["goodput_bps"] = _goodput_bps(payload_bytes, report["air_time_s"])
+        report["goodput_bps"] = _goodput_bps(payload_bytes, figures.get("air_time_s"))
     return report
 
 
