@@ -26,9 +26,13 @@ def configs() -> list[Path]:
     return sorted((EXAMPLES / "hw_configs").glob("*.toml"))
 
 
+def codes() -> list[Path]:
+    return sorted((EXAMPLES / "codes").glob("*.py"))
+
+
 def copy_examples(folder: Path) -> list[Path]:
-    """Copy the flowgraphs, configs and notebooks into `folder`, and return the new paths."""
-    originals = [*flowgraphs(), *configs(), *notebooks()]
+    """Copy the examples into `folder`, and return the new paths."""
+    originals = [*flowgraphs(), *configs(), *notebooks(), *codes()]
     return write_new({folder / path.relative_to(EXAMPLES): path.read_bytes() for path in originals})
 
 

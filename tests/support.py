@@ -77,7 +77,7 @@ def random_file(path, size, seed=0):
     return path
 
 
-def file_simulation(a, b, out, **options):
+def file_simulation(a, b, out, code=None, **options):
     """N1 sends `a` and the last node `b`, to arrive under `out` as they do in an exchange."""
     config = load_config(**{"start_timeout_s": 10} | options)
     first, last = config.topology.ends
@@ -85,7 +85,7 @@ def file_simulation(a, b, out, **options):
         first: lambda station: Arq(station, FileEndpoint(a, out / first / b.name)),
         last: lambda station: Arq(station, FileEndpoint(b, out / last / a.name)),
     }
-    return Simulation(config, traffic)
+    return Simulation(config, traffic, code=code)
 
 
 def report_of(simulation):

@@ -21,7 +21,7 @@ LAYERS += [
     "radios",
     "emulator",
 ]
-LAYERS += ["diagnosis", "stages", "link", "network", "phy"]
+LAYERS += ["diagnosis", "codes", "stages", "link", "network", "phy"]
 LAYERS += ["config_file", "config", "modes", "plotting", "html_page"]
 LAYERS += ["resources", "dependencies", "files", "errors"]
 PURE = ("network", "link", "phy")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pnc_sdr.blocks.watchdog import Watchdog
+from pnc_sdr.codes import GivenCode, load_code, with_code
 from pnc_sdr.config import Config, as_config
 from pnc_sdr.errors import BadInput, JobFailed, PncError
 from pnc_sdr.link.station import Figures, Station
@@ -20,13 +21,16 @@ _one_watchdog = threading.Lock()
 class Node:
     """The state that all blocks of one node share. Pass the same Node to each of them.
 
-    `config` is a Config, the path of a file, or empty for the defaults.
+    `config` is a Config, the path of a file, or empty for the defaults. `code` is a user's own.
     """
 
-    def __init__(self, config: Config | str | Path, name: str) -> None:
-        self.config = as_config(config)
+    def __init__(
+        self, config: Config | str | Path, name: str, code: GivenCode | None = None
+    ) -> None:
+        own_code = load_code(code)
+        self.config = with_code(as_config(config), own_code)
         self.name = name.lower()
-        self.station = Station(self.config, self.name)
+        self.station = Station(self.config, self.name, code=own_code)
         self.stopping = threading.Event()
         self.failure: PncError | None = None
         self.running_blocks: set[Any] = set()

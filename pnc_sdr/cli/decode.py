@@ -15,6 +15,7 @@ from pnc_sdr import __version__, modes
 from pnc_sdr.cli.flags import JSON, argument, option, switch, with_option_groups
 from pnc_sdr.cli.link_options import WaveformOptions, link_option
 from pnc_sdr.cli.recording_options import LOG, LOG_CHANNEL, RecordingOptions, hertz
+from pnc_sdr.cli.replace_options import CODE, TRACEBACK
 from pnc_sdr.console.output import one_line, print_pairs, stderr
 from pnc_sdr.console.progress import share_bar
 from pnc_sdr.errors import BadInput
@@ -42,6 +43,8 @@ def decode(
     salvage: bool = switch("--salvage", "Decode what there is of a truncated recording."),
     log: Path | None = LOG,
     log_channel: bool = LOG_CHANNEL,
+    code: str | None = CODE,
+    traceback: bool = TRACEBACK,
     as_json: bool = JSON,
     link: WaveformOptions,
 ) -> None:
@@ -59,7 +62,7 @@ def decode(
     config = with_options(config, carrier_hz=carrier_hz, sample_rate_hz=link_rate_hz)
     with _offering_salvage():
         recording = reading.open(path, salvage)
-    station = recordings.station_for(recording, config, node)
+    station = recordings.station_for(recording, config, node, code)
     picture = None
     if plot:
         from pnc_sdr.experiments.constellation_picture import ConstellationPicture

@@ -11,5 +11,5 @@ def examples(
     folder: Path = argument("DIR", "The target folder. No file is overwritten."),
     as_json: bool = JSON,
 ) -> None:
-    """Copy the examples to DIR/flowgraphs, DIR/hw_configs and DIR/notebooks."""
+    """Copy the examples to DIR/flowgraphs, DIR/hw_configs, DIR/notebooks and DIR/codes."""
     print_files(copy_examples(folder), as_json)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from pnc_sdr.cli.flags import JSON, argument, option, with_option_groups
 from pnc_sdr.cli.link_options import LinkOptions
 from pnc_sdr.cli.recording_options import LOG, LOG_CHANNEL, RECORD, InterferenceOptions
-from pnc_sdr.cli.replace_options import REPLACE, TRACEBACK, one_class_each
+from pnc_sdr.cli.replace_options import CODE, REPLACE, TRACEBACK, one_class_each
 from pnc_sdr.console.output import print_json
 from pnc_sdr.console.progress import share_bar
 from pnc_sdr.console.summary import print_report
@@ -29,6 +29,7 @@ def exchange(
     *,
     mixing: InterferenceOptions,
     replace: list[str] | None = REPLACE,
+    code: str | None = CODE,
     traceback: bool = TRACEBACK,
     as_json: bool = JSON,
     link: LinkOptions,
@@ -44,7 +45,15 @@ def exchange(
     mixed_in = mixing.load(config.link)
     options = {"record": record, "interference": mixed_in, "replace": one_class_each(replace)}
     report = run_with_bar(
-        from_n1, from_n3, out, config, as_json, log=log, log_channel=log_channel, **options
+        from_n1,
+        from_n3,
+        out,
+        config,
+        as_json,
+        log=log,
+        log_channel=log_channel,
+        code=code,
+        **options,
     )
     arrived = arrival_paths(config, from_n1, from_n3, out).values()
     rows = [("arrived", str(path)) for path in reversed(arrived)]

@@ -7,7 +7,7 @@ from typing import Any
 from pnc_sdr.cli.flags import JSON, argument, option, with_option_groups
 from pnc_sdr.cli.link_options import LinkOptions
 from pnc_sdr.cli.recording_options import LOG, LOG_CHANNEL, RECORD
-from pnc_sdr.cli.replace_options import REPLACE, TRACEBACK, one_class_each
+from pnc_sdr.cli.replace_options import CODE, REPLACE, TRACEBACK, one_class_each
 from pnc_sdr.console.output import one_line, print_json, stderr
 from pnc_sdr.console.progress import share_bar
 from pnc_sdr.console.summary import print_report
@@ -26,6 +26,7 @@ def node(
         "--tun NAME", "Carry this TUN interface's IP packets instead of files."
     ),
     replace: list[str] | None = REPLACE,
+    code: str | None = CODE,
     traceback: bool = TRACEBACK,
     as_json: bool = JSON,
     *,
@@ -40,6 +41,7 @@ def node(
         ("room", "speed_kmh"), "the emulator makes the room: give --room and --speed to it as well."
     )
     config = link.load()
+    from pnc_sdr.codes import load_code, with_code
     from pnc_sdr.endpoints.file import FileEndpoint
     from pnc_sdr.endpoints.tun import TunEndpoint
     from pnc_sdr.link.station import Station
@@ -49,7 +51,8 @@ def node(
     from pnc_sdr.testbed.stopping import StopRequest
     from pnc_sdr.testbed.warm_up import warm_up
 
-    name = name.lower()
+    name, own_code = name.lower(), load_code(code)
+    config = with_code(config, own_code)
     station = Station(config, name)
     if station.is_relay and (send or receive or tun):
         raise BadInput("a relay has no data of its own. Give these options to the ends.")
@@ -59,7 +62,7 @@ def node(
     endpoint = None if station.is_relay else open_endpoint
     replacements = load_replacements(one_class_each(replace))
     outputs: dict[str, Any] = {"record": record, "log": log, "log_channel": log_channel}
-    job = NodeJob(config, name, endpoint, replacements=replacements, **outputs)
+    job = NodeJob(config, name, endpoint, replacements=replacements, code=own_code, **outputs)
     warm_up(config)
     stderr.print(f"{name}: starting on {one_line(config.node(name).radio)}")
 

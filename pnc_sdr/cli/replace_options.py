@@ -1,4 +1,4 @@
-"""--replace and --traceback, declared once for the commands that take them."""
+"""--replace, --code and --traceback, declared once for the commands that take them."""
 
 import os
 
@@ -18,12 +18,18 @@ def _show_tracebacks(wanted: bool) -> None:
 REPLACE = option(
     "--replace STAGE=MODULE:CLASS", "Run your class in place of a stage. Repeat it for more stages."
 )
+CODE = option("--code MODULE:CLASS", "Run your own linear code in place of --fec.")
 TRACEBACK = typer.Option(
     False,
     "--traceback",
     callback=_show_tracebacks,
     help="Show the traceback if your own class raises an exception.",
 )
+
+
+def class_choices(listed: str) -> list[str | None]:
+    texts = dict.fromkeys(text.strip() for text in listed.split(","))
+    return [None if text == OURS else text for text in texts]
 
 
 def replacement_choices(options: list[str] | None) -> dict[str, list[str | None]]:
@@ -42,8 +48,7 @@ def replacement_choices(options: list[str] | None) -> dict[str, list[str | None]
             )
         if stage in choices:
             raise BadInput(f"--replace names {stage} twice. Keep one.")
-        texts = dict.fromkeys(text.strip() for text in classes.split(","))
-        choices[stage] = [None if text == OURS else text for text in texts]
+        choices[stage] = class_choices(classes)
     return choices
 
 

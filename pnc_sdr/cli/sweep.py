@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 from pnc_sdr import modes
 from pnc_sdr.cli import link_options
 from pnc_sdr.cli.flags import JSON, option, switch, with_option_groups
-from pnc_sdr.cli.replace_options import REPLACE, TRACEBACK, replacement_choices
+from pnc_sdr.cli.replace_options import CODE, REPLACE, TRACEBACK, class_choices, replacement_choices
 from pnc_sdr.cli.sweep_values import parse_values
 from pnc_sdr.console.output import one_line, print_json, stderr, stdout
 from pnc_sdr.console.progress import share_bar
@@ -99,6 +99,7 @@ def sweep(
         "--no-power-control", "The same as --power-control off.", _PANEL
     ),
     replace: list[str] | None = REPLACE,
+    code: str | None = CODE,
     traceback: bool = TRACEBACK,
     as_json: bool = JSON,
 ) -> None:
@@ -106,6 +107,7 @@ def sweep(
 
     A setting takes a list (pnc,snc) or a range that includes its end (0:10:2).
     So does --replace: PhaseAligner=built-in,my_module:MyAligner compares the two.
+    And so does --code: built-in,my_module:MyCode.
     After an interrupt, the same command resumes in the same --out.
     """
     settings = swept.values({"align": no_align, "power_control": no_power_control})
@@ -133,6 +135,7 @@ def sweep(
                 errors=errors,
                 runs=runs,
                 replace=_variants(replace),
+                code=None if code is None else class_choices(code),
                 out=out,
                 workers=workers,
                 scheduler=scheduler,

@@ -10,6 +10,8 @@ from typing import Any
 from gnuradio import gr
 
 from pnc_sdr.blocks import Endpoint, Node
+from pnc_sdr.codes import GivenCode
+from pnc_sdr.companion.program import Program
 from pnc_sdr.errors import BadInput
 
 AUTOMATIC = "auto"
@@ -37,6 +39,11 @@ def endpoint(owner: Any, given: Any) -> Endpoint:
             f"Automatic. Set it to {' or '.join(sorted(endpoints))}."
         )
     return next(iter(endpoints.values()))
+
+
+def code(owner: Any) -> GivenCode | None:
+    """Return the Code of the flowgraph's PNC Program, which all its nodes run."""
+    return next((each.code for each in vars(owner).values() if isinstance(each, Program)), None)
 
 
 def _choices(owner: Any, given: Any, kind: Any, field: str, wanted: str) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from pnc_sdr.errors import BadInput, JobFailed, PncError
 from pnc_sdr.testbed.stopping import STOP_SIGNALS
 
 if TYPE_CHECKING:
+    from pnc_sdr.codes import GivenCode
     from pnc_sdr.endpoints.file import FileEndpoint
 
 _INTERRUPTED = 130
@@ -81,7 +82,9 @@ class Program:
         decoder: str = "",
         nodes: int = 0,
         patience_s: float = 0.0,
+        code: "GivenCode | None" = None,
     ) -> None:
+        from pnc_sdr.codes import load_code, with_code
         from pnc_sdr.companion.supervisor import Supervisor
         from pnc_sdr.config import load_config, with_options
         from pnc_sdr.testbed.warm_up import warm_up
@@ -91,7 +94,8 @@ class Program:
         self._as_json = report == "json"
         given = {"scheme": scheme, "modulation": modulation, "fec": fec, "decoder": decoder}
         options = {key: value or None for key, value in (given | {"nodes": nodes}).items()}
-        self.config = load_config(config_file, **options)
+        self.code = load_code(code)
+        self.config = with_code(load_config(config_file, **options), self.code)
         if patience_s and not self.config.link.model_fields_set & set(_TIMEOUTS):
             self.config = with_options(self.config, **dict.fromkeys(_TIMEOUTS, patience_s))
         self.sample_rate_hz = self.config.link.sample_rate_hz

@@ -1,10 +1,11 @@
 """The config as a whole, with its [link] section."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import model_validator
+from pydantic import WrapValidator, model_validator
 
 from pnc_sdr import modes
 from pnc_sdr.config import values
@@ -24,10 +25,15 @@ _USRP_LEAD_MS = 25.0
 _PLUTO_THINKING_MS = 7.0  # the processing time that the default lead adds to a Pluto's buffering
 
 
+def _or_own_code(value: Any, validate: Callable[[Any], str]) -> str:
+    """`code=` puts the label of a user's code in place of the rate."""
+    return value if isinstance(value, str) and modes.own_code_sizes(value) else validate(value)
+
+
 SchemeName = Annotated[str, one_of(modes.SCHEMES)]
 ModulationName = Annotated[str, one_of((*modes.MODULATIONS, modes.AUTO))]
 DecoderName = Annotated[str, one_of(modes.DECODERS)]
-CodeRate = Annotated[str, one_of(modes.CODE_RATES)]
+CodeRate = Annotated[str, one_of(modes.CODE_RATES), WrapValidator(_or_own_code)]
 
 
 class LinkConfig(Section):
@@ -38,7 +44,7 @@ class LinkConfig(Section):
     modulation: ModulationName = modes.MODULATIONS[0]
     """The payload's modulation. [`auto`](modes.md#auto) also chooses `fec` and `decoder`."""
     fec: CodeRate = modes.CODE_RATES[0]
-    """The payload's LDPC rate."""
+    """The payload's LDPC rate. With [your own code](codes.md), this becomes its name and size."""
     carrier_hz: Hertz = within(1e6, 6e9, 915e6)
     """The carrier of both uplink and downlink. Your radio's tuning range may be narrower."""
     sample_rate_hz: Hertz = within(250e3, 20e6, 1e6)
@@ -78,6 +84,22 @@ class LinkConfig(Section):
         for reason, applies in reasons.items():
             if applies and self.nodes > TWO_WAY_RELAY.size:
                 raise ValueError(f"beyond three nodes, {reason}")
+        return self
+
+    @model_validator(mode="after")
+    def _suits_an_own_code(self) -> "LinkConfig":
+        reasons = {
+            "16qam adds digits modulo 4, and that code is binary. Use bpsk or qpsk": (
+                self.modulation == "16qam"
+            ),
+            "auto chooses among our own codes. Use the modulation bpsk or qpsk": self.is_auto,
+            "the joint decoder works on our own codes' checks. Use the decoder xor": (
+                self.decoder == "joint"
+            ),
+        }
+        for reason, applies in reasons.items():
+            if applies and modes.own_code_sizes(self.fec):
+                raise ValueError(f"{self.fec} cannot run here, since {reason}")
         return self
 
     @property

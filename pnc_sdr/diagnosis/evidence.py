@@ -175,7 +175,8 @@ def _phase_spread(samples: Samples, config: Config, name: str) -> Figures:
 def _readable_mode(samples: Samples, config: Config, name: str) -> str | None:
     """Try each scheme's receiver on the beacons, and return the mode they announce, or None."""
     for modulation, scheme in itertools.product((modes.MODULATIONS[0], modes.AUTO), modes.SCHEMES):
-        station = Station(with_options(config, scheme=scheme, modulation=modulation), name)
+        mode = {"scheme": scheme, "modulation": modulation, "fec": modes.CODE_RATES[0]}
+        station = Station(with_options(config, **mode), name)
         messages = Pipeline(station, kinds=RECEIVER).push(0, samples)
         if word := next((rx.control for rx in messages if rx.control), None):
             return describe_mode(Control.unpack(word, station.frame).mode)

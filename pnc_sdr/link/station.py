@@ -10,6 +10,7 @@ from pnc_sdr.link.mac.chain.plan import ChainPlan
 from pnc_sdr.link.mac.slots import SlotPlan
 from pnc_sdr.link.rx.heard import SNAPSHOT_INTERVAL_S, Heard
 from pnc_sdr.link.schemes import scheme_of
+from pnc_sdr.phy.coding.block_code import BlockCode
 from pnc_sdr.phy.senders import N1, N3, RELAY, members
 
 if TYPE_CHECKING:
@@ -38,7 +39,13 @@ class Station:
     docs/api.md lists the part that a user's stage may rely on.
     """
 
-    def __init__(self, config: Config, name: str, replacements: Replacements | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        name: str,
+        replacements: Replacements | None = None,
+        code: BlockCode | None = None,
+    ) -> None:
         topology = config.topology
         topology.check(name)
         self.name = name
@@ -46,7 +53,7 @@ class Station:
         self.heard = Heard(self.samples(SNAPSHOT_INTERVAL_S))
         self.replacements = dict(replacements or {})
         self.is_relay, self.is_chain = name in topology.relays, topology.is_chain
-        self.scheme = scheme_of(self.link)
+        self.code, self.scheme = code, scheme_of(self.link, code)
         self.frame, self.waveform = self.scheme.frame, self.scheme.frame.waveform
         senders = {n: s.bit for n, s in zip(topology.names, self.waveform.senders, strict=True)}
         self.names_of_senders = {sender: other for other, sender in senders.items()}
@@ -118,7 +125,8 @@ class Station:
     @property
     def least_snr_db(self) -> float:
         """Roughly the SNR below which frame errors set in, for this link's mode."""
-        return _LEAST_SNR_DB[self.frame.fec] + self.frame.modulation.extra_snr_db
+        for_bpsk_db = _LEAST_SNR_DB.get(self.frame.fec, _LEAST_SNR_DB["none"])  # for a user's code
+        return for_bpsk_db + self.frame.modulation.extra_snr_db
 
     @property
     def comfortable_snr_db(self) -> float:

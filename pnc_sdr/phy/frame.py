@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from pnc_sdr.phy.arrays import Bits, Llrs, Samples
+from pnc_sdr.phy.coding.block_code import BlockCode, code_named
 from pnc_sdr.phy.coding.fields import ProtectedField
 from pnc_sdr.phy.coding.payloads import AxesPayload, BinaryPayload, Payload, QuaternaryPayload
 from pnc_sdr.phy.modulations import Modulation
@@ -31,7 +32,8 @@ _kept = lru_cache(maxsize=1024)
 class FrameFormat:
     """The layout and coding of the fields in a burst.
 
-    With `has_axes`, QPSK carries a codeword on each axis, as 16-QAM always does.
+    With `has_axes`, QPSK carries a codeword on each axis, as 16-QAM always does. `code` is the
+    user's, if `fec` is its label.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class FrameFormat:
         reports_phases: bool,
         has_axes: bool = False,
         is_adaptive: bool = False,
+        code: BlockCode | None = None,
     ) -> None:
         self.modulation, self.fec, self.reports_phases = modulation, fec, reports_phases
         self.waveform, self.is_adaptive = waveform, is_adaptive
@@ -52,11 +55,12 @@ class FrameFormat:
         self.control = ProtectedField(waveform, control_bytes + more_bytes, control_cells)
         header_cells = waveform.uplink_symbols * waveform.cells_per_symbol - waveform.payload_cells
         self.header = ProtectedField(waveform, HEADER_BYTES + more_bytes, header_cells)
-        self.payload: Payload = BinaryPayload(waveform, fec, modulation.bits_per_symbol)
+        code = code or code_named(fec, waveform.codeword_bits)
+        self.payload: Payload = BinaryPayload(waveform, code, modulation.bits_per_symbol)
         if modulation.radix == 4:
-            self.payload = AxesPayload(QuaternaryPayload(waveform, fec))
+            self.payload = AxesPayload(QuaternaryPayload(waveform, code))
         elif has_axes and modulation.bits_per_symbol == 2:
-            self.payload = AxesPayload(BinaryPayload(waveform, fec))
+            self.payload = AxesPayload(BinaryPayload(waveform, code))
         self.uplink_symbols, self.downlink_symbols = self._symbols(control_symbols)
         self.uplink_samples = waveform.layout(self.uplink_symbols).samples
         self.downlink_samples = waveform.layout(self.downlink_symbols).samples

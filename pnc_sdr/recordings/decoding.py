@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pnc_sdr.codes import GivenCode, load_code, with_code
 from pnc_sdr.config import Config, as_config, with_options
 from pnc_sdr.errors import BadInput
 from pnc_sdr.link.mac.control import Mode, describe_mode, mode_of
@@ -35,7 +36,10 @@ class DecodedBurst:
 
 
 def station_for(
-    recording: Recording, config: Config | str | Path | None = None, node: str | None = None
+    recording: Recording,
+    config: Config | str | Path | None = None,
+    node: str | None = None,
+    code: GivenCode | None = None,
 ) -> Station:
     """What `config` sets wins, then the recording's metadata, then the defaults."""
     config = as_config(config)
@@ -52,7 +56,8 @@ def station_for(
         config = with_options(config, **unset)
     except BadInput as error:
         raise BadInput(f"in the metadata of {recording.path}, {error}") from None
-    return Station(config, (node or ours.node or config.topology.reference).lower())
+    own_code, name = load_code(code), (node or ours.node or config.topology.reference).lower()
+    return Station(with_code(config, own_code), name, code=own_code)
 
 
 def is_a_carrier(frequency_hz: float) -> bool:
@@ -71,14 +76,18 @@ def decode(
     swap_iq: bool = False,
     log: str | Path | None = None,
     log_channel: bool = False,
+    code: GivenCode | None = None,
 ) -> Iterator[DecodedBurst]:
     """Each burst that `station` listens for: uplinks at the relay, broadcasts at an end.
 
     `log` is a folder for the node's log, which is written as the bursts are taken from here.
+    `code` is the user's own, if the link ran one.
     """
     check_log_options(log, log_channel)
     recording = as_recording(recording, center_hz, swap_iq)
-    station = station or station_for(recording)
+    if station and code is not None:
+        raise BadInput("a station brings its own code. Give the code to station_for instead.")
+    station = station or station_for(recording, code=code)
     receiver = Pipeline(station, kinds=RECEIVER)
     if not log:
         yield from _bursts(recording, receiver, progress)

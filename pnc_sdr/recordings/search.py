@@ -151,14 +151,16 @@ def _rates_near(rough_hz: float, given_hz: float, file_hz: float) -> list[float]
 def _receivers(station: Station, name: str, rate_hz: float) -> Iterator[Station]:
     """One for each mode that exists at this rate, the nearest to the given mode first."""
     given = tuple(getattr(station.link, key) for key in modes.KEYS)
-    fixed = list(itertools.product(modes.MODULATIONS, modes.CODE_RATES, modes.DECODERS[:1]))
+    codes = dict.fromkeys(modes.CODE_RATES) | {station.link.fec: station.code}
+    fixed = list(itertools.product(modes.MODULATIONS, codes, modes.DECODERS[:1]))
     fixed += itertools.product(["qpsk"], modes.CODE_RATES, modes.DECODERS[1:])  # its own layout
-    every = [(name, *mode) for name in modes.SCHEMES for mode in [*fixed, (modes.AUTO, *given[2:])]]
+    on_auto = modes.CODE_RATES[0] if station.code else given[2], given[3]  # which ignores both
+    every = [(name, *mode) for name in modes.SCHEMES for mode in [*fixed, (modes.AUTO, *on_auto)]]
     for mode in sorted(every, key=lambda mode: sum(map(str.__ne__, mode, given))):
         link: dict[str, Any] = station.link.model_dump(exclude_unset=True)
         link |= dict(zip(modes.KEYS, mode, strict=True), sample_rate_hz=rate_hz)
         try:
-            yield Station(with_options(Config(), link=link), name)
+            yield Station(with_options(Config(), link=link), name, code=codes[link["fec"]])
         except BadInput:
             continue
 

@@ -29,7 +29,7 @@ def load_replacements(replace: Replace | None) -> Replacements:
     for name, given in (replace or {}).items():
         ours = _built_in(name)
         if given is not None:
-            loaded[name] = _checked(_imported(given) if isinstance(given, str) else given, ours)
+            loaded[name] = _checked(imported(given) if isinstance(given, str) else given, ours)
     return loaded
 
 
@@ -41,10 +41,10 @@ def _built_in(name: Any) -> type[Stage]:
     return BUILT_IN[name]
 
 
-def _imported(text: str) -> Any:
+def imported(text: str, example: str = "my_module:MyAligner") -> Any:
     match = re.fullmatch(r"\s*(\w+(?:\.\w+)*?)(?:\.py)?\s*:\s*(\w+)\s*", text)
     if not match:
-        raise BadInput(f"{text!r:.80} names no class. Write MODULE:CLASS, as my_module:MyAligner.")
+        raise BadInput(f"{text!r:.80} names no class. Write MODULE:CLASS, as {example}.")
     module_name, class_name = match.groups()
     # The current folder goes last, so that a user's file cannot shadow a library.
     if str(Path.cwd()) not in sys.path:

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pnc_sdr.codes import GivenCode, load_code, with_code
 from pnc_sdr.config import Config, as_config, with_options
 from pnc_sdr.diagnosis.causes import whole_story
 from pnc_sdr.emulator.channel import Interference
@@ -40,6 +41,7 @@ def exchange(
     replace: Replace | None = None,
     log: str | Path | None = None,
     log_channel: bool = False,
+    code: GivenCode | None = None,
     **settings: Any,
 ) -> Figures:
     """Send the files, which arrive under their own names in `out`/n3 and `out`/n1.
@@ -51,12 +53,14 @@ def exchange(
     paths over time.
 
     `record` is a folder for each node's SigMF recording. `interference` is added at the relay, and
-    `mapping` replaces Table I there. `replace` maps stage names to users' classes.
+    `mapping` replaces Table I there. `replace` maps stage names to users' classes, and
+    `code` is the user's own in place of `fec`.
     `log` is a folder for each node's log of bursts, with the channel in it if `log_channel`.
     `settings` change the config, as in `load_config`: `snr_db=10`.
     """
     began = time.monotonic()
-    given = with_options(as_config(config), **settings)
+    own_code = load_code(code)
+    given = with_code(with_options(as_config(config), **settings), own_code)
     config = starting_together(given)
     topology, replacements = config.topology, load_replacements(replace)
     sent = dict(zip(topology.ends, map(Path, (from_n1, from_n3)), strict=True))
@@ -76,7 +80,7 @@ def exchange(
     job_of = partial(
         NodeJob, config, record=folder, replacements=replacements, keep_traces=keep_traces
     )
-    job_of = partial(job_of, log=Path(log) if log else None, log_channel=log_channel)
+    job_of = partial(job_of, log=Path(log) if log else None, log_channel=log_channel, code=own_code)
     jobs = [job_of(relay, mapping=mapping) for relay in topology.relays]
     jobs += [job_of(e, partial(FileEndpoint, sent[e], received[e])) for e in topology.ends]
     roles: dict[str, Role] = {job.name: partial(run_in_exchange, job) for job in jobs}
@@ -85,7 +89,7 @@ def exchange(
         emulator = partial(emulate, interference=interference, keep_traces=keep_traces)
         roles = {"emulator": emulator, **roles}
     with StopRequest() as is_stopped, Family() as family:
-        users_code = [mapping, interference, *replacements.values()]
+        users_code = [mapping, interference, own_code and own_code.theirs, *replacements.values()]
         start_together(family, config, roles, is_stopped, users_code, luggage)
         release(family, given, is_stopped)
         ends = [family.children[name] for name in topology.ends]

@@ -9,6 +9,7 @@ from typing import Any
 
 from pnc_sdr import blocks
 from pnc_sdr.blocks.pipeline import node_blocks
+from pnc_sdr.codes import GuardedCode
 from pnc_sdr.config import Config
 from pnc_sdr.diagnosis.causes import cause_of
 from pnc_sdr.diagnosis.evidence import examine
@@ -33,6 +34,7 @@ class NodeJob:
     record: Path | None = None  # the folder for a recording of what the node receives
     mapping: Mapping | None = None  # at the relay, in place of Table I
     replacements: Replacements = field(default_factory=dict)
+    code: GuardedCode | None = None  # in place of ours; the config has its label
     log: Path | None = None  # the folder for the log of its bursts
     log_channel: bool = False  # the log also holds the channel on each subcarrier
 
@@ -54,7 +56,7 @@ def run_node(
 ) -> Figures:
     """Run until the node finishes or `should_stop`. `show` gets the figures so far, often."""
     began = time.monotonic()
-    node = blocks.Node(job.config, job.name)
+    node = blocks.Node(job.config, job.name, job.code)
     node.station.replacements |= job.replacements
 
     def poll() -> bool:

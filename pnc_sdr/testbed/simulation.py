@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 
+from pnc_sdr.codes import GuardedCode, with_code
 from pnc_sdr.config import Config
 from pnc_sdr.diagnosis.causes import whole_story
 from pnc_sdr.diagnosis.evidence import examine
@@ -29,9 +30,10 @@ class Simulation:
         mapping: table_one.Mapping | None = None,
         interference: Interference | None = None,
         replacements: Replacements | None = None,
+        code: GuardedCode | None = None,
     ) -> None:
-        self.config = config
-        self.channel = Channel(config, interference)
+        self.config, self._code = with_code(config, code), code
+        self.channel = Channel(self.config, interference)
         self._traffic, self._mapping, self._replacements = traffic, mapping, replacements
         self.pipelines: dict[str, Pipeline] = {}
         self._late: Counter[str] = Counter()
@@ -41,7 +43,7 @@ class Simulation:
 
     def start(self, name: str) -> None:
         """Give a node a fresh pipeline, as if its program had just been started."""
-        station = Station(self.config, name, self._replacements)
+        station = Station(self.config, name, self._replacements, self._code)
         self.finished.discard(name)
         traffic = self._traffic[name](station) if name in self._traffic else None
         self.pipelines[name] = Pipeline(station, traffic, self._mapping)

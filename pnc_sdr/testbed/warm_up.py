@@ -7,7 +7,7 @@ from pnc_sdr.emulator.channel import Channel
 from pnc_sdr.endpoints.file import FileEndpoint
 from pnc_sdr.link.schemes import scheme_of
 from pnc_sdr.link.traffic.arq import Arq
-from pnc_sdr.modes import KEYS, MODULATIONS
+from pnc_sdr.modes import KEYS, MODULATIONS, own_code_sizes
 from pnc_sdr.phy.accel.kernel_cache import compiling_in_turn
 from pnc_sdr.phy.coding import joint
 from pnc_sdr.phy.frame import FrameFormat
@@ -24,6 +24,8 @@ def warm_up(config: Config | None = None) -> None:
     modes = [{"modulation": name} for name in MODULATIONS]
     if config:
         modes = [config.link.model_dump(include=set(KEYS))]
+        if own_code_sizes(config.link.fec):  # a user's code warms up in its own check
+            del modes[0]["fec"]
     with compiling_in_turn():
         # The rehearsals' paths do not fade
         Channel(load_config(room="office")).transmit("n1", 10**6, np.ones(100, np.complex64))

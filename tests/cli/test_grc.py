@@ -140,7 +140,7 @@ def test_a_wheel_carries_the_examples(site_packages, tmp_path):
     copies = cli_json("examples", tmp_path, cwd=site_packages)["files"]
     assert (
         len(copies)
-        == len(FLOWGRAPHS) + len(resources.configs() + resources.notebooks())
+        == len(FLOWGRAPHS) + len(resources.configs() + resources.notebooks() + resources.codes())
         > len(FLOWGRAPHS)
     )
     for copy in map(Path, copies):

@@ -18,7 +18,7 @@ class Programs:
 
 @pytest.fixture(scope="session")
 def programs(tmp_path_factory):
-    """Every flowgraph of ours, and two that a user might make of them, as grcc compiles them."""
+    """Every flowgraph of ours, and three that a user might make of them, as grcc compiles them."""
     folder = tmp_path_factory.mktemp("programs")
     env = new_user(folder / "home", GRC_BLOCKS_PATH=resources.BLOCK_DEFINITIONS)
     with_files = Canvas.ours("loopback")
@@ -26,6 +26,9 @@ def programs(tmp_path_factory):
     with_files.add("n3_traffic", "pnc_file_endpoint", receive="'out/a'")
     miswired = Canvas.ours("loopback")
     miswired.block("n3")["parameters"]["settings"] = "program"
+    with_code = Canvas.ours("loopback")
+    with_code.block("program")["parameters"]["code"] = "'own_codes:Awkward'"
     edited = [with_files.save(folder / "with_files.grc"), miswired.save(folder / "miswired.grc")]
+    edited.append(with_code.save(folder / "with_code.grc"))
     grcc([*resources.flowgraphs(), *edited], folder, env)
     return Programs(folder, env)

@@ -12,6 +12,7 @@ from pnc_sdr.blocks.pipeline import node_blocks
 from tests.companion import run
 from tests.support import (
     HANG_S,
+    ROOT,
     assert_crossed,
     assert_refused,
     free_port,
@@ -60,6 +61,14 @@ def test_generated_nodes_exchange_with_a_node_of_the_command_line(programs, file
     relay, n1, n3 = (json.loads(stdout) for stdout, _ in outputs[:3])
     assert (relay["node"], relay["complete"], relay["relay_fer"]) == ("n2", True, 0)
     assert n1["complete"] and n1.keys() == n3.keys()
+
+
+def test_the_program_gives_its_code_to_every_node(programs):
+    options = ("--size-bytes", 500, "--report", "json")
+    result = run(*PYTHON, programs["with_code"], *options, cwd=ROOT / "tests" / "link")
+    assert result.returncode == 0, result.stderr
+    report = json.loads(result.stdout)
+    assert (report["fec"], report["complete"], report["relay_fer"]) == ("Awkward (37, 5)", True, 0)
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 
 from pnc_sdr.experiments import theory
-from tools.measurements import link, pages
+from tools.measurements import codes, link, pages
 from tools.measurements.__main__ import MEASUREMENTS, main
 
 
@@ -27,6 +27,11 @@ def test_only_the_named_place_is_filled(tmp_path):
 def test_the_loss_is_the_distance_from_theory_along_the_snr():
     row = {"snr_db": 6.5, "relay_ber": 3.356e-3}  # Table I's rate at 6 dB
     assert link.loss_db(row, "relay_ber", theory.xor_ber) == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_limit_of_a_long_code_is_shannons_and_a_short_one_needs_more():
+    assert codes.limit_db(10**9, 10**9 // 2) + 3.010 == pytest.approx(0.187, abs=0.002)  # Eb/N0
+    assert codes.limit_db(576, 288) > codes.limit_db(9216, 4608) + 0.5
 
 
 def test_a_trial_goes_on_past_a_failure_and_changes_no_page(monkeypatch, capsys):

@@ -23,7 +23,8 @@ asserts:
 templates:
     imports: |-
         from pnc_sdr import blocks as pnc
-    var_make: self.${id} = ${id} = pnc.Node(${settings}.config, ${name})
+        from pnc_sdr.companion import fields as pnc_fields
+    var_make: self.${id} = ${id} = pnc.Node(${settings}.config, ${name}, pnc_fields.code(self))
 
 documentation: |-
     Holds what the blocks of one node share: the node's role, settings and radio. Give this block's

@@ -49,6 +49,11 @@ parameters:
     dtype: real
     default: '0.0'
     hide: ${ 'none' if patience_s else 'part' }
+-   id: code
+    label: Code
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if code is None else 'none' }
 
 # What other fields see while you edit. A Companion on another Python cannot read the config.
 value: >-
@@ -70,7 +75,7 @@ templates:
             pnc_program.prepare()
     var_make: >-
         self.${id} = ${id} = pnc_program.Program(self, ${config_file}, ${scheme}, ${modulation},
-        ${fec}, ${report}, ${decoder}, ${nodes}, ${patience_s})
+        ${fec}, ${report}, ${decoder}, ${nodes}, ${patience_s}, code=${code})
 
 documentation: |-
     Reads the config, and makes the generated program behave as pnc-sdr node does. It loads the
@@ -90,5 +95,6 @@ documentation: |-
     - Nodes: The number of nodes in the line, from 3 to 33, or 0 to use the config's value.
     - Patience (s): The link's timeout_s and start_timeout_s, if the config sets neither. 0 keeps
       their defaults.
+    - Code: Your own linear code in place of FEC: the object, or 'my_module:MyCode' in quotes.
 
 file_format: 1

@@ -18,7 +18,7 @@ from pnc_sdr.experiments.sweeps.pools import open_pool
 from pnc_sdr.experiments.sweeps.result import SweepResult, software_versions
 from pnc_sdr.experiments.sweeps.rows import merge
 from pnc_sdr.experiments.sweeps.tally import Tally
-from pnc_sdr.experiments.sweeps.variants import named_variants
+from pnc_sdr.experiments.sweeps.variants import GivenCodes, labelled_codes, named_variants
 from pnc_sdr.phy.table_one import Mapping
 from pnc_sdr.stages.loading import Replace
 
@@ -38,6 +38,7 @@ def sweep(
     scheduler: str | None = None,
     progress: Callable[[float], None] = lambda share: None,
     radios: bool = False,
+    code: GivenCodes = None,
     **settings: Any,
 ) -> SweepResult:
     """Measure every combination of `settings` on the emulated channel, or on radios.
@@ -54,6 +55,8 @@ def sweep(
         scheduler: The address of a Dask scheduler, in place of local processes.
         progress: A callback that gets the share done, from 0 to 1, after every run.
         radios: Measure on the config's radios, which then transmit.
+        code: The user's own code in place of `fec`, or several to compare, as a list or by name.
+            Among those, None stands for `fec`.
         settings: Keys of [link] and [channel], each with one value or a sequence of them.
             A key of [channel.n1] is written like `n1_snr_db`.
     """
@@ -64,7 +67,8 @@ def sweep(
     if radios and (workers or scheduler):
         raise BadInput("radios measure one run at a time. Leave out workers and scheduler.")
     config, mappings = as_config(config), named_mappings(mapping)
-    plan = Plan(config, settings, mappings, frames, runs, errors, named_variants(replace), radios)
+    variants, codes = named_variants(replace), labelled_codes(code)
+    plan = Plan(config, settings, mappings, frames, runs, errors, variants, radios, codes)
     description = plan.describe()
     folder = None if out is None else SweepFolder(Path(out), description)
     for text in plan.idle_settings():

@@ -79,9 +79,7 @@ class Bench:
         self.close()
         config, family = with_options(self._config, **tuning), Family()
         self._family, self._names = self._opened.enter_context(family), config.topology.names
-        theirs = [
-            each for code in self._codes for each in (code.mapping, *code.replacements.values())
-        ]
+        theirs = [each for code in self._codes for each in code.things]
         start_nodes(family, config, partial(serve_runs, self._codes, self._modes), theirs)
         self._collect(None)
         survey = with_options(config, **_SURVEY)

@@ -31,6 +31,8 @@ def serve_runs(
     """A node's role. `links` has the link of each mode that will run, to load its kernels now."""
     for link in links:
         warm_up(with_options(config, **link))
+    for code in filter(None, (each.channel_code for each in codes)):
+        code.check()
     add_noise(np.zeros(1, np.complex64), np.random.default_rng(0), 1.0)
     with own_radio(config, name, parent) as radio:
         _Node(config, name, radio, parent).serve(codes)
@@ -71,7 +73,8 @@ class _Node:
     def _run(self, code: UsersCode, link: Figures, seed: int, noise_power: float) -> Figures:
         """`noise_power` is added to each cell."""
         config = with_options(self._config, **link | NO_TIME_OUTS)
-        station, entries = Station(config, self._station.name, code.replacements), list[Any]()
+        station = Station(config, self._station.name, code.replacements, code.channel_code)
+        entries = list[Any]()
 
         def note(*entry: Any) -> None:
             entries.append(entry)

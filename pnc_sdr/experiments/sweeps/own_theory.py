@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from fractions import Fraction
 from typing import Any
 
 from pnc_sdr.config.profiles import PROFILES
 from pnc_sdr.experiments import theory
 from pnc_sdr.experiments.sweeps.labels import flat_channel
+from pnc_sdr.modes import AUTO, code_rate
 from pnc_sdr.phy.modulations import modulation_named
 
 # A row's settings, over what `circumstances` adds. A key that is absent is harmless.
@@ -65,10 +65,11 @@ def theory_ber(column: str, settings: Settings) -> float | None:
 
 def limit_db(settings: Settings) -> float | None:
     """The `snr_db` below which no code of the point's rate decodes the XOR, if that applies."""
-    is_coded_xor = settings["fec"] != "none" and theory.decodes_collisions(settings["scheme"])
+    is_coded = settings["fec"] != AUTO and code_rate(settings["fec"]) < 1
+    is_coded_xor = is_coded and theory.decodes_collisions(settings["scheme"])
     is_aligned = not settings["phase_error_deg"] and not has_path_snrs(settings)
     if is_coded_xor and is_aligned and _arrivals_db(settings) == (settings["snr_db"],) * 2:
-        return theory.xor_limit_db(float(Fraction(settings["fec"])), settings["modulation"])
+        return theory.xor_limit_db(code_rate(settings["fec"]), settings["modulation"])
     return None
 
 
@@ -76,8 +77,8 @@ def symbol_over_bit_db(settings: Settings) -> float | None:
     """Es/N0 minus Eb/N0, or None on `auto`, whose symbols carry no fixed number of bits."""
     if not theory.has_closed_form(settings["modulation"]):
         return None
-    code_rate = 1 if settings["fec"] == "none" else Fraction(settings["fec"])
-    return 10 * math.log10(modulation_named(settings["modulation"]).bits_per_symbol * code_rate)
+    bits_per_symbol = modulation_named(settings["modulation"]).bits_per_symbol
+    return 10 * math.log10(bits_per_symbol * code_rate(settings["fec"]))
 
 
 def has_path_snrs(settings: Settings) -> bool:

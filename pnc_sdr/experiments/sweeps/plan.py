@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pnc_sdr import __version__
+from pnc_sdr.codes import with_code
 from pnc_sdr.config import Config, LinkConfig, as_understood, with_options
 from pnc_sdr.config.responses import check_paths
 from pnc_sdr.errors import BadInput
@@ -18,7 +19,14 @@ from pnc_sdr.experiments import sweep_limits as limits
 from pnc_sdr.experiments.sweeps.labels import flat_channel
 from pnc_sdr.experiments.sweeps.mappings import Mappings, fingerprint
 from pnc_sdr.experiments.sweeps.tally import Tally
-from pnc_sdr.experiments.sweeps.variants import UsersCode, Variants, fingerprints, named_variants
+from pnc_sdr.experiments.sweeps.variants import (
+    Codes,
+    UsersCode,
+    Variants,
+    code_fingerprint,
+    fingerprints,
+    named_variants,
+)
 from pnc_sdr.link.schemes import scheme_of
 
 FORMAT_VERSION = 1
@@ -57,6 +65,7 @@ class Plan:
         errors: int | None,
         variants: Variants | None = None,
         radios: bool = False,
+        codes: Codes | None = None,
     ) -> None:
         self.frames = whole_number("frames", frames, 1, limits.MAX_FRAMES)
         self.errors = None if errors is None else whole_number("errors", errors, 1, 10**9)
@@ -66,13 +75,21 @@ class Plan:
         fewest_runs = math.ceil(self.frames / limits.MAX_RUN_FRAMES)
         self.runs = whole_number("runs", runs, fewest_runs, self.frames)
         self.mappings, self.variants = mappings, variants or named_variants(None)
-        codes = {
-            (mapping, variant): UsersCode(mappings[mapping], self.variants[variant])
+        self.codes = codes or {None: None}
+        users = {
+            (mapping, variant): {
+                label: UsersCode(mappings[mapping], self.variants[variant], code)
+                for label, code in self.codes.items()
+            }
             for mapping, variant in itertools.product(mappings, self.variants)
         }
 
         given = {key: _values(key, value) for key, value in settings.items() if value is not None}
-        if math.prod(map(len, given.values())) * len(codes) > limits.MAX_POINTS:
+        self._is_fec_idle = "fec" in given and None not in self.codes
+        if any(self.codes):  # users' codes are values of `fec`
+            ours = given.get("fec", [config.link.fec])
+            given["fec"] = [fec for label in self.codes for fec in ([label] if label else ours)]
+        if math.prod(map(len, given.values())) * len(users) > limits.MAX_POINTS:
             raise BadInput(
                 f"this sweep has over {limits.MAX_POINTS} points, which is the limit. "
                 "Use fewer values, or split it."
@@ -90,8 +107,8 @@ class Plan:
         # SNR goes last, so that the rows of one curve are together.
         axes = dict(sorted(understood.items(), key=lambda axis: axis[0] == "snr_db"))
         self.points = [
-            _point(self._base, dict(zip(axes, chosen, strict=True)), code, *labels)
-            for labels, code in codes.items()
+            _point(self._base, dict(zip(axes, chosen, strict=True)), by_code, *labels)
+            for labels, by_code in users.items()
             for chosen in itertools.product(*(axis.values() for axis in axes.values()))
         ]
         # Read once, and sent along with each run, since a worker may be on another host.
@@ -140,6 +157,8 @@ class Plan:
             and maps_nothing,
             "fec and decoder do nothing on auto, which chooses both": is_auto
             and not self.axes.keys().isdisjoint({"fec", "decoder"}),
+            "fec does nothing beside a code. To compare them, list None or built-in among the "
+            "codes": self._is_fec_idle,
             "snr_db does nothing where every path has its own SNR": "snr_db" in self.axes
             and all(own.snr_db is not None for own in paths),
             "a K factor does nothing in the still room, without taps or a speed": any(
@@ -156,6 +175,7 @@ class Plan:
         modulations = {name for link in links for name, _ in link.ladder}
         hashes = {file: hashlib.sha256(data).hexdigest() for file, data in self._responses.items()}
         names = self._base.topology.names
+        codes = {label: code_fingerprint(code) for label, code in self.codes.items() if code}
         bench = {"radios": {name: self._base.node(name).radio for name in names}}
         bench_keys = bench | {"snr_by": "noise" if self.sets_snr else None} if self.radios else {}
         return {
@@ -171,6 +191,7 @@ class Plan:
             "variants": {label: fingerprints(r) for label, r in self.variants.items()},
             "config": as_understood(self._base),
             **bench_keys,
+            **({"codes": codes} if codes else {}),
         } | ({"responses": hashes} if hashes else {})
 
 
@@ -222,9 +243,15 @@ def _understood(base: Config, key: str, values: list[Any]) -> dict[Any, Any]:
 
 
 def _point(
-    base: Config, changes: dict[str, Any], code: UsersCode, mapping: str, variant: str
+    base: Config,
+    changes: dict[str, Any],
+    by_code: dict[str | None, UsersCode],
+    mapping: str,
+    variant: str,
 ) -> Point:
     config = with_options(base, **changes)
+    code = by_code.get(config.link.fec) or by_code[None]
+    config = with_code(config, code.channel_code)
     settings = _flat(config)
     other_snrs = [key for key in settings if key.endswith("_snr_db") and settings[key] is not None]
     columns = {key: settings[key] for key in (*_USUAL_SETTINGS, *changes, *other_snrs)}

@@ -21,6 +21,7 @@ def measure_run(config: Config, frames: int, code: UsersCode) -> Tally:
         dict.fromkeys(ends, traffic),
         code.mapping,
         replacements=code.replacements,
+        code=code.channel_code,
     )
     starts_s = {name: radio.truth.start_s for name, radio in simulation.channel.radios.items()}
     last_start_s = max(starts_s.values())

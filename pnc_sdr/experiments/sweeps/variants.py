@@ -1,16 +1,19 @@
-"""Users' own stages in a sweep: their labels, their hashes for resuming, and their pickling."""
+"""Users' own stages and codes in a sweep: their labels, hashes for resuming, and pickling."""
 
 import hashlib
 import inspect
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from types import CodeType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
+from pnc_sdr.codes import GivenCode, GuardedCode, load_code
+from pnc_sdr.errors import BadInput
 from pnc_sdr.experiments.sweep_limits import OURS
 from pnc_sdr.link.station import Replacements
 from pnc_sdr.phy import table_one
@@ -18,6 +21,9 @@ from pnc_sdr.stages.loading import Replace, load_replacements
 from pnc_sdr.stages.pickling import pickled
 
 Variants = dict[str, Replacements]
+GivenCodes = GivenCode | Sequence[GivenCode | None] | Mapping[str, GivenCode | None] | None
+Codes = dict[str | None, GuardedCode | None]  # by label; None stands for `fec`
+_TRIAL_BITS = 4096
 
 
 def named_variants(given: Replace | Mapping[str, Replace | None] | None) -> Variants:
@@ -27,6 +33,30 @@ def named_variants(given: Replace | Mapping[str, Replace | None] | None) -> Vari
         return {str(label): load_replacements(replace) for label, replace in sets.items()}
     replacements = load_replacements(given)  # type: ignore[arg-type]
     return {" + ".join(kind.__name__ for kind in replacements.values()) or OURS: replacements}
+
+
+def labelled_codes(given: GivenCodes) -> Codes:
+    listed: Any = given if isinstance(given, list | tuple) else [given]
+    named = given.items() if isinstance(given, Mapping) else [("", each) for each in listed]
+    loaded = [load_code(each, str(name)) for name, each in named]
+    codes = {code.label if code else None: code for code in loaded}
+    if not loaded or len(codes) < len(loaded):
+        raise BadInput(
+            "a sweep needs one or more codes, and no two with the same name and size. "
+            'Name them, as in code={"fast": first, "slow": second}.'
+        )
+    return codes
+
+
+def code_fingerprint(code: GuardedCode) -> str:
+    """A hash of its class, and of what it makes of fixed words in ever more noise."""
+    random, words = np.random.default_rng(0), max(4, _TRIAL_BITS // code.n)
+    coded = code.encode(random.integers(2, size=(words, code.k), dtype=np.uint8))
+    noise_rms = np.linspace(0.4, 1.2, words)[:, None]
+    llrs = 2 * (1 - 2.0 * coded + noise_rms * random.standard_normal(coded.shape)) / noise_rms**2
+    digest = hashlib.sha256("".join(_code_of(type(code.theirs))).encode())
+    digest.update(coded.tobytes() + code.decode(llrs.astype(np.float32)).tobytes())
+    return digest.hexdigest()[:16]
 
 
 def fingerprints(replacements: Replacements) -> dict[str, str]:
@@ -63,18 +93,25 @@ def _constant(value: Any) -> str:
 
 @dataclass
 class UsersCode:
-    """A user's mapping and stages. They are pickled by value, as a worker may lack the files."""
+    """A user's mapping, stages and channel code. They go by value: a worker may lack the files."""
 
     mapping: table_one.Mapping | None
     replacements: Replacements
+    channel_code: GuardedCode | None = None
     _packed: bytes = b""
+
+    @property
+    def things(self) -> list[Any]:
+        """Those whose modules travel with them."""
+        theirs = self.channel_code and self.channel_code.theirs
+        return [self.mapping, theirs, *self.replacements.values()]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpacked, (self.pack(),)
 
     def pack(self) -> bytes:
-        things = [self.mapping, *self.replacements.values()]
-        self._packed = self._packed or pickled((self.mapping, self.replacements), things)
+        fields = self.mapping, self.replacements, self.channel_code
+        self._packed = self._packed or pickled(fields, self.things)
         return self._packed
 
 

@@ -64,7 +64,10 @@ def mode_of(link: LinkConfig) -> Mode:
     scheme = modes.SCHEMES.index(link.scheme)
     if link.is_auto:
         return Mode(AIR_VERSION, scheme, 0, _AUTO_CODE)
-    modulation, code = modes.MODULATIONS.index(link.modulation), modes.CODE_RATES.index(link.fec)
+    modulation = modes.MODULATIONS.index(link.modulation)
+    if modes.own_code_sizes(link.fec):  # it shares auto's number, which has the modulation 0
+        return Mode(AIR_VERSION, scheme, 1 + modulation, _AUTO_CODE)
+    code = modes.CODE_RATES.index(link.fec)
     has_axes = link.modulation == "qpsk" and scheme_of(link).frame.payload.can_turn
     return Mode(AIR_VERSION, scheme, modulation, code, has_axes)
 
@@ -73,7 +76,7 @@ def describe_mode(mode: Mode) -> str:
     lists = (modes.SCHEMES, modes.MODULATIONS, modes.CODE_RATES, modes.DECODERS)
     names = [dict(enumerate(x)).get(n, "unknown") for x, n in zip(lists, mode[1:], strict=True)]
     if mode.code == _AUTO_CODE:
-        names[1] = modes.AUTO
+        names[1:3] = (modes.AUTO, *modes.MODULATIONS)[mode.modulation], "by a user's code"
     return modes.describe(*names)
 
 

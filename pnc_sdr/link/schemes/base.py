@@ -9,6 +9,7 @@ from pnc_sdr.config import LinkConfig
 from pnc_sdr.link.messages import Broadcast, Reception, Transmission
 from pnc_sdr.link.traffic.header import feedback_of
 from pnc_sdr.phy.arrays import Floats, Samples
+from pnc_sdr.phy.coding.block_code import BlockCode
 from pnc_sdr.phy.coding.fields import xor
 from pnc_sdr.phy.frame import ChainFrame, FrameFormat
 from pnc_sdr.phy.modulations import modulation_named
@@ -49,7 +50,9 @@ class Scheme:
     has_own_cells = False  # the payload is a user's cells, which may look like anything
     frame_format = FrameFormat
 
-    def __init__(self, link: LinkConfig, waveform: Waveform | None = None) -> None:
+    def __init__(
+        self, link: LinkConfig, waveform: Waveform | None = None, code: BlockCode | None = None
+    ) -> None:
         self.has_collisions = BOTH_ENDS in self.uplinks
         self.decodes_collisions = self.has_collisions and self.relay_decodes
         self.is_auto = link.is_auto
@@ -65,6 +68,7 @@ class Scheme:
                 self.has_collisions,
                 self.decodes_jointly,
                 self.is_auto,
+                code,
             )
             for name, fec in link.ladder
         ]

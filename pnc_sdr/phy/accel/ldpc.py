@@ -23,7 +23,7 @@ def encode(code: LdpcCode, message: Bits, radix: int = 2) -> Bits:
 
 
 def decode(code: LdpcCode, llrs: Llrs, max_iterations: int = MAX_ITERATIONS) -> Bits:
-    return _decode(llrs, graph_of(code), max_iterations)[: code.message_bits]
+    return _decode(llrs, graph_of(code), max_iterations)[: code.k]
 
 
 @kernel

@@ -11,7 +11,7 @@ from pnc_sdr.phy.coding.quaternary import STALLED_ITERATIONS
 
 
 def decode(code: LdpcCode, llrs: Llrs, is_z4: bool, max_iterations: int) -> Digits:
-    return _decode(llrs.T.copy(), graph_of(code), is_z4, max_iterations)[: code.message_bits]
+    return _decode(llrs.T.copy(), graph_of(code), is_z4, max_iterations)[: code.k]
 
 
 @kernel

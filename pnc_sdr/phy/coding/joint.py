@@ -10,7 +10,6 @@
 """
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
@@ -66,7 +65,7 @@ def may_decode(frame: FrameFormat, llrs: Llrs) -> bool:
     logs = -np.concatenate([np.zeros((len(sampled), 1), np.float32), sampled], axis=1)
     logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
     information = 1 + np.sum(np.exp(logs) * logs) / len(logs) / np.log(radix)
-    return bool(information > (1 - _SHORTFALL) * Fraction(frame.fec))
+    return bool(information > (1 - _SHORTFALL) * frame.payload.code.k / frame.payload.code.n)
 
 
 def headers_apart(frame: FrameFormat, collision: Collision) -> tuple[int, bytes]:
@@ -92,7 +91,7 @@ def rescue(
     """Run steps 2 to 4. Return whose payloads were decoded, and their combination."""
     heard, payload = collision.part(slice(frame.header.air_bits, None)), frame.payload
     words: dict[int, bytes] = {}
-    if frame.modulation.radix == 2 and payload.code:
+    if frame.modulation.radix == 2 and isinstance(payload.code, LdpcCode):
         words = _decode_pairs(frame, payload.code, heard, turns, max_iterations)
         if payload.passes(both := payload.combined(words[N1], words[N3], turns), BOTH_ENDS, turns):
             return BOTH_ENDS, both

@@ -9,13 +9,15 @@ from functools import cache
 
 import numpy as np
 
+from pnc_sdr.errors import BadInput
 from pnc_sdr.phy.accel.kernels import gather, kernel
 from pnc_sdr.phy.arrays import Bits, Llrs
 from pnc_sdr.phy.coding import quaternary
+from pnc_sdr.phy.coding.block_code import BlockCode
 from pnc_sdr.phy.coding.digits import Digits, digits_of, to_bits, with_zero, word_of
 from pnc_sdr.phy.coding.fields import bits_of, xor
 from pnc_sdr.phy.coding.interleaving import deinterleaver, interleaver
-from pnc_sdr.phy.coding.ldpc import MAX_ITERATIONS, ldpc_code
+from pnc_sdr.phy.coding.ldpc import MAX_ITERATIONS, LdpcCode
 from pnc_sdr.phy.senders import N3, members
 from pnc_sdr.phy.waveform import Waveform
 
@@ -35,12 +37,8 @@ class Payload(ABC):
     air_bits: int
     can_turn = False
 
-    def __init__(self, waveform: Waveform, fec: str) -> None:
-        self.waveform, self.fec, self.cells = waveform, fec, waveform.payload_cells
-        self.code = None if fec == "none" else ldpc_code(fec, waveform.codeword_bits)
-        self._message_digits = (
-            waveform.codewords * self.code.message_bits if self.code else self.cells
-        )
+    def __init__(self, waveform: Waveform, code: BlockCode) -> None:
+        self.waveform, self.code, self.cells = waveform, code, waveform.payload_cells
 
     @abstractmethod
     def check_of(self, content: bytes) -> bytes:
@@ -88,39 +86,45 @@ class Payload(ABC):
 
 
 class BinaryPayload(Payload):
-    """CRC-32, and LDPC codewords unless `fec` is "none"."""
+    """CRC-32, and as many codewords as fit. Zeros fill the last message, and then the cells."""
 
-    def __init__(self, waveform: Waveform, fec: str, bits_per_cell: int = 1) -> None:
-        super().__init__(waveform, fec)
+    def __init__(self, waveform: Waveform, code: BlockCode, bits_per_cell: int = 1) -> None:
+        super().__init__(waveform, code)
         self.air_bits = bits_per_cell * self.cells
-        self.word_bytes = bits_per_cell * self._message_digits // 8
+        self._codewords = self.air_bits // code.n
+        self.word_bytes = self._codewords * code.k // 8
         self.content_bytes = self.word_bytes - 4
+        if self.content_bytes < 1:
+            raise BadInput(
+                f"a burst's {self.air_bits} bits hold {self._codewords} codewords of n = {code.n}, "
+                f"so {self._codewords * code.k} message bits. The check and one byte need 40. "
+                "Use a shorter code, or a longer burst: raise codeword_bits or codewords."
+            )
         self._to_air = interleaver(waveform, self.cells, bits_per_cell)
-        self._from_air = deinterleaver(waveform, self.cells, bits_per_cell)
+        self._from_air = deinterleaver(waveform, self.cells, bits_per_cell)[
+            : self._codewords * code.n
+        ]
 
     def check_of(self, content: bytes) -> bytes:
         # zlib inverts the register before and after; undoing both leaves the linear CRC.
         return (zlib.crc32(content, 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4, "big")
 
     def encode(self, word: bytes) -> Bits:
-        bits, code = bits_of(word), self.code
-        coded = code.encode(bits.reshape(-1, code.message_bits)) if code else bits
-        return gather(coded, self._to_air)
+        messages = _filled(bits_of(word), self._codewords * self.code.k).reshape(-1, self.code.k)
+        return gather(_filled(self.code.encode(messages).ravel(), self.air_bits), self._to_air)
 
     def decode(self, llrs: Llrs, max_iterations: int = MAX_ITERATIONS) -> bytes:
-        ordered = gather(llrs, self._from_air)
-        if not self.code:
-            return np.packbits(ordered < 0).tobytes()
-        codewords = ordered.reshape(-1, self.code.codeword_bits)
-        return np.packbits(self.code.decode(codewords, max_iterations)).tobytes()
+        codewords = gather(llrs, self._from_air).reshape(-1, self.code.n)
+        return np.packbits(self.code.decode(codewords, max_iterations))[: self.word_bytes].tobytes()
 
 
 class QuaternaryPayload(Payload):
     """Codewords of digits modulo 4. Their check is CRC-32's polynomial, divided modulo 4."""
 
-    def __init__(self, waveform: Waveform, fec: str) -> None:
-        super().__init__(waveform, fec)
-        self.air_bits, word_digits = 2 * self.cells, self._message_digits
+    def __init__(self, waveform: Waveform, code: BlockCode) -> None:
+        super().__init__(waveform, code)
+        self._ldpc = code if isinstance(code, LdpcCode) else None  # else it is uncoded
+        self.air_bits, word_digits = 2 * self.cells, self.cells // code.n * code.k
         self.word_bytes, self.content_bytes = word_digits // 4, (word_digits - _CHECK_DIGITS) // 4
 
     def check_of(self, content: bytes) -> bytes:
@@ -133,15 +137,15 @@ class QuaternaryPayload(Payload):
         return word_of(np.negative(digits_of(word)))
 
     def encode(self, word: bytes) -> Bits:
-        digits, code = digits_of(word), self.code
-        coded = code.encode(digits.reshape(-1, code.message_bits), 4) if code else digits
+        digits, code = digits_of(word), self._ldpc
+        coded = code.encode(digits.reshape(-1, code.k), 4) if code else digits
         return to_bits(coded.take(interleaver(self.waveform, self.cells)))
 
     def decode(self, llrs: Llrs, max_iterations: int = MAX_ITERATIONS) -> bytes:
         ordered = llrs.reshape(-1, 3).take(deinterleaver(self.waveform, self.cells), axis=0)
-        if not self.code:
+        if not self._ldpc:
             return word_of(with_zero(ordered).argmin(axis=1).astype(np.uint8))
-        return word_of(quaternary.decode_all(self.code, ordered, True, max_iterations))
+        return word_of(quaternary.decode_all(self._ldpc, ordered, True, max_iterations))
 
 
 class AxesPayload(Payload):
@@ -150,7 +154,7 @@ class AxesPayload(Payload):
     can_turn = True
 
     def __init__(self, axis: Payload) -> None:
-        super().__init__(axis.waveform, axis.fec)
+        super().__init__(axis.waveform, axis.code)
         self.axis = axis
         self.word_bytes, self.content_bytes = 2 * axis.word_bytes, 2 * axis.content_bytes
         self.air_bits = 2 * axis.air_bits
@@ -188,6 +192,10 @@ class AxesPayload(Payload):
         middle, end = self.axis.content_bytes, self.content_bytes
         checks = (end + self.word_bytes) // 2
         return word[:middle] + word[end:checks], word[middle:end] + word[checks:]
+
+
+def _filled(bits: Bits, length: int) -> Bits:
+    return bits if len(bits) == length else np.pad(bits, (0, length - len(bits)))
 
 
 @cache

@@ -27,7 +27,7 @@ _VALUES = np.arange(4)
 
 def decode_all(code: LdpcCode, llrs: Llrs, is_z4: bool, max_iterations: int) -> Digits:
     """Decode codewords that follow one another, and join their messages."""
-    codewords = llrs.reshape(-1, code.codeword_bits, 3)
+    codewords = llrs.reshape(-1, code.n, 3)
     return np.concatenate([decode(code, word, is_z4, max_iterations) for word in codewords])
 
 
@@ -52,7 +52,7 @@ def decode(code: LdpcCode, llrs: Llrs, is_z4: bool, max_iterations: int) -> Digi
                 others = reduce(partial(_convolve, minus), np.delete(to_checks, edge, axis=0))
                 from_checks[edge] = NORMALISATION * others[:, minus[0]]  # it must cancel their sum
             posterior[layer] = to_checks + from_checks
-    return word[: code.message_bits]
+    return word[: code.k]
 
 
 def _convolve(minus: Indices, first: Llrs, second: Llrs) -> Llrs:

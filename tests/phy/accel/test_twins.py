@@ -183,15 +183,13 @@ def test_viterbi(seed, noise, scale):
     assert_array_equal(*results(convolutional.decode, llrs))
 
 
-CODES = st.builds(ldpc.ldpc_code, st.sampled_from(["1/2", "3/4"]), st.sampled_from([1152, 4608]))
+CODES = st.builds(ldpc.ldpc_code, st.sampled_from(["1/2", "3/4"]), st.sampled_from([672, 4608]))
 
 
 @given(CODES, SEEDS, st.sampled_from([0, 0.5, 2]), st.sampled_from([0, 1]))
 def test_ldpc(code, seed, noise, scale):
     random = np.random.default_rng(seed)
-    word, plain = results(
-        ldpc.encode, code, random.integers(2, size=code.message_bits, dtype=np.uint8)
-    )
+    word, plain = results(ldpc.encode, code, random.integers(2, size=code.k, dtype=np.uint8))
     assert_array_equal(word, plain)
     fast, plain = results(
         ldpc.decode, code, soft(random, word, noise, scale), 3 if noise > 1 else 30
@@ -203,7 +201,7 @@ def test_ldpc(code, seed, noise, scale):
 @given(CODES, SEEDS, st.booleans(), st.sampled_from([0, 0.4, 1]), st.sampled_from([0, 1]))
 def test_ldpc_on_four_values(code, seed, is_cyclic, noise, scale):
     random = np.random.default_rng(seed)
-    message = random.integers(4, size=code.message_bits, dtype=np.uint8)
+    message = random.integers(4, size=code.k, dtype=np.uint8)
     word, plain = results(ldpc.encode, code, message, 4)
     assert_array_equal(word, plain)
     if not is_cyclic:

@@ -1,3 +1,4 @@
+import itertools
 import random
 
 import numpy as np
@@ -6,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pnc_sdr.phy.coding import convolutional, ldpc
+from pnc_sdr.phy.coding.block_code import code_named
 from pnc_sdr.phy.coding.fields import ProtectedField, xor
 from pnc_sdr.phy.coding.payloads import BinaryPayload
 from pnc_sdr.phy.senders import BOTH_ENDS, N1, N3
@@ -13,7 +15,9 @@ from pnc_sdr.phy.waveform import DEFAULT
 
 FIELDS = [ProtectedField(DEFAULT, 18, 552), ProtectedField(DEFAULT, 12, 344)]
 FIELDS += [
-    BinaryPayload(DEFAULT, fec, codewords) for fec in ("none", "1/2", "3/4") for codewords in (1, 2)
+    BinaryPayload(DEFAULT, code_named(fec, 4608), per_cell)
+    for fec in ("none", "1/2", "3/4")
+    for per_cell in (1, 2)
 ]
 
 
@@ -23,28 +27,47 @@ def through_noise(generator, bits, snr_db):
     return (4 * received / power).astype(np.float32)
 
 
-@pytest.mark.parametrize("rate", ["1/2", "3/4"])
-def test_codewords_meet_every_parity_check(rate):
-    code = ldpc.ldpc_code(rate, 4608)
-    message = np.random.default_rng(0).integers(0, 2, code.message_bits, np.uint8)
-    blocks = ldpc.encode(code, message).reshape(24, -1)
-    assert np.array_equal(blocks.ravel()[: code.message_bits], message)
-    for row in ldpc.BASE_MATRICES[rate].strip().splitlines():
-        taps = [np.roll(blocks[c], -int(s)) for c, s in enumerate(row.split()) if s != "-"]
-        assert not (sum(taps) % 2).any()
+def base_matrices():
+    """The file of codes, read as docs/air-interface.md describes it. -1 is no entry."""
+    for line in ldpc.CODES_FILE.read_text().splitlines()[2:]:
+        name, *rows = line.split(" | ")
+        shifts = np.full((len(rows), 24), -1)
+        for r, row in enumerate(rows):
+            for column, shift in (map(int, entry.split(":")) for entry in row.split()):
+                shifts[r, column] = shift
+        yield name.split()[0], int(name.split()[1]), shifts
 
 
+def test_every_length_has_codes_that_meet_their_checks_and_have_no_cycle_of_four():
+    generator, found = np.random.default_rng(0), []
+    for rate, n, shifts in base_matrices():
+        code = ldpc.ldpc_code(rate, n)
+        found.append((code.k / n, n))
+        for radix in (2, 4):
+            message = generator.integers(radix, size=code.k, dtype=np.uint8)
+            blocks = ldpc.encode(code, message, radix).reshape(24, -1)
+            assert np.array_equal(blocks.ravel()[: code.k], message)
+            for row in shifts:
+                taps = [np.roll(blocks[c], -s) for c, s in enumerate(row) if s >= 0]
+                assert not (sum(taps) % radix).any()
+        for first, second in itertools.combinations(shifts, 2):
+            steps = (first - second)[(first >= 0) & (second >= 0)] % (n // 24)
+            assert len(set(steps)) == len(steps)
+    assert found == list(itertools.product((0.5, 0.75), range(576, 9217, 96)))
+
+
+@pytest.mark.parametrize(("n", "margin_db"), [(576, 2.5), (4608, 1.7), (9216, 1.3)])
 @pytest.mark.parametrize(("rate", "limit_db"), [("1/2", -2.82), ("3/4", 0.38)])
-def test_ldpc_works_near_the_shannon_limit_and_not_below_it(rate, limit_db):
-    code, generator = ldpc.ldpc_code(rate, 4608), np.random.default_rng(1)
+def test_ldpc_works_near_the_shannon_limit_and_not_below_it(rate, limit_db, n, margin_db):
+    code, generator = ldpc.ldpc_code(rate, n), np.random.default_rng(1)
 
     def decodes(snr_db):
-        message = generator.integers(0, 2, code.message_bits, np.uint8)
+        message = generator.integers(0, 2, code.k, np.uint8)
         return np.array_equal(
             ldpc.decode(code, through_noise(generator, ldpc.encode(code, message), snr_db)), message
         )
 
-    assert all(decodes(limit_db + 1.7) for _ in range(50))
+    assert all(decodes(limit_db + margin_db) for _ in range(50))
     assert not any(decodes(limit_db - 0.5) for _ in range(10))
 
 

@@ -10,8 +10,7 @@ from scipy.special import logsumexp
 
 from pnc_sdr.experiments import theory
 from pnc_sdr.phy import table_one
-from pnc_sdr.phy.coding import digits, joint, ldpc
-from pnc_sdr.phy.coding.ldpc import BASE_MATRICES, ldpc_code
+from pnc_sdr.phy.coding import digits, joint
 from pnc_sdr.phy.frame import FrameFormat
 from pnc_sdr.phy.modulations import modulation_named
 from pnc_sdr.phy.senders import BOTH_ENDS, N1, N3
@@ -50,17 +49,6 @@ def plain(frame, heard, turns):
     llrs = frame.modulation.xor_llrs(*(x[552:] for x in (heard.cells, *gains)), heard.noise_power)
     llrs = frame.descramble(BOTH_ENDS, np.concatenate([np.zeros(552, np.float32), llrs]), turns)[2]
     return frame.payload.decode(llrs), joint.may_decode(frame, llrs)
-
-
-@pytest.mark.parametrize("rate", BASE_MATRICES)
-def test_a_codeword_meets_the_documented_checks_modulo_4(rate):
-    code = ldpc_code(rate, 4608)
-    message = np.random.default_rng(0).integers(4, size=code.message_bits, dtype=np.uint8)
-    blocks = ldpc.encode(code, message, 4).reshape(-1, 192).astype(int)
-    assert np.array_equal(blocks.ravel()[: len(message)], message)
-    for row in BASE_MATRICES[rate].strip().splitlines():
-        terms = [np.roll(b, -int(s)) for b, s in zip(blocks, row.split(), strict=True) if s != "-"]
-        assert not (sum(terms) % 4).any()
 
 
 @given(st.sampled_from(list(FRAMES)), st.integers(0, 3), st.integers(0, 2**32))
