@@ -89,17 +89,17 @@ def as_toml(value: Any) -> str:
 
 def allowed(field: Any, schema: dict[str, Any]) -> str:
     schema = schema.get("anyOf", [schema])[0]
-    limits = [
-        as_toml(getattr(rule, side))
-        for rule, side in itertools.product(field.metadata, ("ge", "le"))
-        if hasattr(rule, side)
-    ]
+    low, high = (
+        next((as_toml(getattr(rule, side)) for rule in field.metadata if hasattr(rule, side)), "")
+        for side in ("ge", "le")
+    )
+    limits = f"{low} to {high}" if high else low and f"{low} or more"
     if choices := schema.get("enum") or ("const" in schema and [schema["const"]]):
         return ", ".join(map(str, choices))
     if schema.get("type") == "array":
         return f"a list of {schema.get('minItems', 0)} to {schema['maxItems']}"
     kinds = {"boolean": "true, false", "string": "text", "integer": "integer"}
-    return ", ".join(filter(None, [kinds.get(schema.get("type")), " to ".join(limits)]))
+    return ", ".join(filter(None, [kinds.get(schema.get("type")), limits]))
 
 
 def presets(title: str, named: dict[str, Any]) -> str:

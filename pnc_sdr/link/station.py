@@ -36,7 +36,7 @@ _COMFORTABLE_AUTO_SNR_DB = 17.0  # measured: `office` does best near 15 dB, and 
 class Station:
     """One node's role, link settings and slot timing. It holds no setting of the emulated channel.
 
-    docs/api.md lists the part that a user's stage may rely on.
+    docs/stages.md lists the part that a user's stage may rely on.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""`Stage` and the built-in stages, to subclass. docs/api.md says how to run a class of your own."""
+"""`Stage` and the built-in stages, to subclass. docs/stages.md says how to run your own."""
 
 from pnc_sdr.link.loops.alignment import PhaseAligner
 from pnc_sdr.link.loops.power import PowerBalance, PowerControl
