@@ -45,7 +45,7 @@ def test_virtual_plutos_give_theorys_curve_and_stay_open(launched, monkeypatch):
         start_line.emulate(with_options(config, scheme="snc"), parent)  # which has no meter at all
         return {}
 
-    monkeypatch.setattr("pnc_sdr.experiments.sweeps.bench.emulate", emulate_with_no_truth)
+    monkeypatch.setattr("pnc_sdr.testbed.open_radios.emulate", emulate_with_no_truth)
     options = {"fec": "none", "frames": 40, "runs": 2, "replace": {"Mapper": Counted}}
     result = sweep(bench("virtual-pluto"), radios=True, snr_db=[4, 6, 30], **options)
     *reached, beyond = result.rows
