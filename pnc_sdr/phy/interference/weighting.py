@@ -82,16 +82,19 @@ def weigh(
     signal = float(np.median(np.mean(np.abs(grid) ** 2, axis=0))) + 1e-20
     spreads = np.var(grid[: waveform.training_rows], axis=0, ddof=1)
     white = max(float(np.median(spreads)) / _MEDIAN_SPREAD, NOISE_FLOOR * signal)
-    mended, channels = _fit_around(waveform, grid, senders, white, added_noise, signal)
+    fit_noise = white + hidden_share * signal / len(members(senders))
+    mended, channels = _fit_around(waveform, grid, senders, fit_noise, added_noise, signal)
     # Another tone may have been hidden from the spectrum, or by the first one's harm to the fit.
     missed = _faint_tones(waveform, grid, senders, channels)
     if missed is not None and np.any(missed > _MISSED_RATIO * (white + added_noise)):
         added_noise = np.maximum(added_noise, missed)
-        mended, channels = _fit_around(waveform, grid, senders, white, added_noise, signal)
+        mended, channels = _fit_around(waveform, grid, senders, fit_noise, added_noise, signal)
 
     splatter = (
         np.zeros(grid.shape) if is_analog else _splatter(grid, channels, added_noise < signal)
     )
+    if hidden_share:  # distant senders are on every cell, also where the splatter shows none
+        white = max(white, float(splatter.mean()))
     noises = np.maximum(white + added_noise, splatter - white).take(data_cells)
     noise = signal / float(np.expm1(np.mean(np.log1p(signal / noises))))
     scales = np.sqrt(noise / noises).astype(np.float32)
