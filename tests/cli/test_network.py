@@ -97,6 +97,19 @@ def test_an_undelivered_flow_fails_the_command(network, monkeypatch):
     assert (status, pnc["delivered"], pnc["throughput"]) == (1, False, 0)
 
 
+def test_losses_on_real_waveforms_are_results(network, tmp_path):
+    small = "grid --nodes 9 --end-to-end --frames 1 --workers 1"
+    result = result_of(network(f"{small} --snr -9 --out out --json"))
+    assert "timing" in result["synchronised"]
+    for scheme in result["schemes"].values():
+        assert (scheme["reception_fer"], scheme["flow_fer"], scheme["throughput"]) == (1, 1, 0)
+    assert "\npnc,0,4," in (tmp_path / "out/losses.csv").read_text()
+    assert imread(tmp_path / "out/losses.png").std() > 0.05
+    text = " ".join(network(f"{small} --snr 20 --tightest")[1].split())
+    assert "taken as synchronised" in text
+    assert "spacing J 2 2 2 2" in text and "flow FER 0 0 0 0" in text
+
+
 def test_the_plot_of_gains(network, tmp_path):
     status, output, _ = network("gain grid --nodes 16,36 --seeds 1 --out out")
     assert (status, "3 over traditional, 2 over snc" in output) == (0, True)
@@ -127,6 +140,14 @@ def test_sir(network, options, sir_db):
         ("line --nodes 8 --seed -1", "--seed"),
         ("line --nodes 8 --alpha nan", "path-loss exponent"),
         ("line --nodes 8 --threshold inf", "threshold"),
+        ("line --nodes 2048 --snr 9", "at most 256 nodes"),
+        ("ring --nodes 256 --snr 9", "over 5000"),
+        ("line --nodes 8 --snr nan", "SNR"),
+        ("line --nodes 8 --snr 9 --modulation 16qam", "bpsk or qpsk"),
+        ("line --nodes 8 --snr 9 --fec 2/3", "3/4"),
+        ("line --nodes 8 --snr 9 --frames 0", "frames"),
+        ("line --nodes 8 --fec none", "Add --snr"),
+        ("grid --nodes 16 --tightest", "--snr"),
         ("gain line --nodes 8,x", "whole numbers"),
         ("gain line --seeds 0", "--seeds"),
         ("chain --nodes 2", "from 3 to 256"),

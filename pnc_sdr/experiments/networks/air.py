@@ -32,6 +32,8 @@ from pnc_sdr.phy.waveform import NOMINAL_RMS
 MAX_NODES = 256
 _XOR_MODULATIONS = ("bpsk", "qpsk")
 
+Sent = Sequence[tuple[Comb, int]]  # each sender's training and word
+
 
 @dataclass(frozen=True)
 class Air:
@@ -65,10 +67,8 @@ class Listener(NamedTuple):
     seed: Sequence[int]
 
 
-def hear_slot(
-    air: Air, sent: Sequence[tuple[Comb, int]], listeners: Sequence[Listener]
-) -> list[int | None]:
-    """Send each word with its comb. Return what each listener decodes, or None if a check fails."""
+def hear_slot(air: Air, sent: Sent, listeners: Sequence[Listener]) -> list[int | None]:
+    """Return what each listener decodes, or None if a check fails."""
     radio = _radio(air.modulation, air.fec)
     # Each sender of a slot has its own training sequence, scrambler and signature.
     bits = [chain_bit(1 + at * len(COMBS) + COMBS.index(comb)) for at, (comb, _) in enumerate(sent)]

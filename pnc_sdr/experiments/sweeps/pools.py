@@ -24,6 +24,7 @@ class Pool:
     submit: Callable[..., Future]
     depth: Callable[[], int]  # how many runs to have submitted, so that no worker waits
     is_remote: bool = True  # runs are computed in other processes
+    workers: int = 1  # on this host
 
 
 @contextmanager
@@ -91,4 +92,4 @@ def _processes(count: int) -> Iterator[Pool]:
         for _ in range(count):
             on_exit.callback((family := Family()).start("worker", _work).close)
             idle.put(family)
-        yield Pool(submit, lambda: 2 * count)
+        yield Pool(submit, lambda: 2 * count, workers=count)
