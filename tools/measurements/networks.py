@@ -20,7 +20,7 @@ Gains = dict[str, list[tuple[float, float, float]]]  # by case and baseline: rea
 
 def networks(lab: Lab) -> str:
     """PNC's gains on lines, rings and grids, with each scheme as tight as still delivers."""
-    size, grid = lab.size(64, 6), Grid(lab.size(144, 9))
+    size, grid = lab.size(32, 6), Grid(lab.size(144, 9))
     cases = [
         ("line", Line(size), "bpsk", "1/2"),
         ("ring", Ring(size), "bpsk", "1/2"),
@@ -30,7 +30,7 @@ def networks(lab: Lab) -> str:
             for mode in [("bpsk", "1/2"), ("qpsk", "1/2"), ("qpsk", "3/4")]
         ),
     ]
-    options = {"frames": lab.size(None, 1), "workers": lab.workers}
+    options = {"frames": lab.size(10, 1), "workers": lab.workers}
     rows, gains = [], {}
     for name, network, modulation, fec in cases:
         flows = random_flows(network.nodes, np.random.default_rng(0))
@@ -51,7 +51,7 @@ def networks(lab: Lab) -> str:
         ]
         ratios = ["**{:.2f}**/{:.2f}/{:g}".format(*each) for each in gains[case]]
         rows.append([case, *map(_period, runs.values()), *ratios])
-    lab.note(f"{size} nodes, or {grid.side} × {grid.side}; {SNR_DB} dB; seed 0")
+    lab.note(f"{size} nodes, or {grid.side} × {grid.side}; {SNR_DB} dB; 10 frames a flow")
     lab.pictures["network-real-gains.png"] = _gains_picture(gains)
     lab.pictures["network-losses.png"] = _map_of_losses(Grid(grid.nodes, 2, 1), options)
     return table(["", *(f"`{s}`" for s in papers), *(f"over `{s}`" for s in BASELINES)], rows)
@@ -70,7 +70,7 @@ def _period(run: AirRun) -> str:
 
 def _map_of_losses(grid: Grid, options: dict) -> bytes:
     schedules = [build_schedule(scheme, grid, grid.end_to_end_flows()) for scheme in SCHEMES]
-    runs = run_on_air(schedules, Air(SNR_DB, "qpsk", "3/4"), **options | {"frames": 4})
+    runs = run_on_air(schedules, Air(SNR_DB, "qpsk", "3/4"), **options | {"frames": 2})
     with tempfile.TemporaryDirectory() as folder:
         write_losses(runs, Path(folder, "losses.csv"), picture := Path(folder, "losses.png"))
         return picture.read_bytes()
