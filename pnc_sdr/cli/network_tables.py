@@ -9,7 +9,7 @@ _AIR = (
     "on real waveforms: {modulation}, fec {fec}, SNR {snr_db:g} dB, phase error "
     "{phase_error_deg:g}°\ntiming and carrier frequency are taken as synchronised"
 )
-_TOO_TIGHT = "{} at J = {spacing}, Δ = {guard_hops}: {slots} slots, but flow FER {flow_fer:.3g}"
+_TOO_TIGHT = "{} at J = {spacing}, Δ = {guard_hops}: {slots} slots, but it lost frames"
 
 
 def print_comparison(result: Mapping[str, Any]) -> None:

@@ -20,7 +20,6 @@ def add_losses(summary: dict[str, Any], tried: Mapping[str, Sequence[AirRun]]) -
         figures, rate = summary["schemes"][scheme], rates[scheme]
         figures |= _figures(run) | {
             "delivered": run.delivered,
-            "frames_checked": run.frames,
             "receptions_run": run.receptions.total(),
             "throughput": rate,
             "share_of_bound": rate * summary["bound_slots"],
@@ -35,6 +34,7 @@ def _figures(run: AirRun) -> dict[str, Any]:
     shape = run.schedule.network.as_json()
     return {key: shape[key] for key in ("spacing", "guard_hops") if key in shape} | {
         "slots": run.schedule.slots,
+        "frames_checked": run.frames,
         "reception_fer": run.reception_fer,
         "flow_fer": run.flow_fer,
     }
