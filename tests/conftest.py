@@ -5,12 +5,14 @@ import signal
 import socket
 import subprocess
 from pathlib import Path
+from unittest.mock import patch
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads, as the command does
 
 import pytest
 from hypothesis import settings
 
+from tests import warm_start
 from tests.support import COMMAND, random_file
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
@@ -40,6 +42,18 @@ def pytest_sessionfinish(session):
         for report in terminal.stats.get("skipped", []):
             terminal.write_line(f"\nFAILED, by --no-skips: {report.nodeid}: {report.longrepr[2]}")
             session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(autouse=True, scope="session")
+def warm_starts():
+    with patch.object(subprocess.Popen, "_execute_child", warm_start.execute_child):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def cold_starts(request, monkeypatch):
+    if request.node.get_closest_marker("cold"):
+        monkeypatch.setattr(warm_start, "_can_fork", lambda given: False)
 
 
 @pytest.fixture

@@ -15,7 +15,6 @@ from pnc_sdr.endpoints.file import FileEndpoint
 from pnc_sdr.link.traffic.arq import Arq
 from pnc_sdr.testbed.report import exchange_report
 from pnc_sdr.testbed.simulation import Simulation
-from tests import warm_start
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "pnc_sdr"]
@@ -29,8 +28,6 @@ def shared_data(name):
 
 
 def cli(*arguments, **options):
-    if warm_start.is_usable() and options.keys() <= {"cwd"}:
-        return warm_start.run(list(map(str, arguments)), options.get("cwd", "."), HANG_S)
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=HANG_S, **options)
 

@@ -13,7 +13,7 @@ import typer
 from pnc_sdr.cli.main import app
 from pnc_sdr.config import load_config
 from pnc_sdr.experiments.sweeps import outputs
-from tests.support import HANG_S, ROOT
+from tests.support import HANG_S, ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
@@ -40,6 +40,10 @@ def run_line(line):
     if re.match(r"pnc-sdr (sweep|plot|network|decode|config)", line):  # spares a start-up each
         assert not app(shlex.split(line, comments=True)[1:], standalone_mode=False)
         return
+    if re.fullmatch(r"pnc-sdr [^;|&<>$*]*", line):  # with no shell, it starts warm
+        result = cli(*shlex.split(line, comments=True)[1:])
+        assert result.returncode == 0, result.stderr
+        return
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     subprocess.run(["sh", "-ec", line], env=env, check=True, timeout=HANG_S)
 
@@ -57,7 +61,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
                 if not NOT_HERE.search(line):
                     run_line(smaller(line))
         elif language == "python":
-            subprocess.run([sys.executable, "-c", text], check=True, timeout=HANG_S)
+            Path("example.py").write_text(text)
+            subprocess.run([sys.executable, "example.py"], check=True, timeout=HANG_S)
         elif language == "toml":
             Path("example.toml").write_text(text)
             assert load_config("example.toml") != load_config()

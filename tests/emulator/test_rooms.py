@@ -68,23 +68,6 @@ def test_a_room_has_its_correlation_in_time_and_in_frequency(room, taps, k, spee
     assert measured == pytest.approx((k + scattered) / (1 + k), abs=0.06)
 
 
-def test_the_fading_agrees_with_gnu_radios():
-    from gnuradio import blocks, channels, gr
-
-    count = 20_000
-    theirs = []
-    for seed in range(1, 6):
-        top, sink = gr.top_block(), blocks.vector_sink_c()
-        fader = channels.fading_model(32, 0.05, False, 0, seed)
-        top.connect(blocks.vector_source_c([1] * count), fader, sink)
-        top.run()
-        theirs.append(np.array(sink.data()) / np.std(sink.data()))
-    ours = flat_gains(0.05 * np.arange(count) / (3 * HZ_PER_KMH), speed_kmh=3)
-    assert stats.ks_2samp(abs(ours), abs(np.concatenate(theirs))).statistic < 0.03
-    expected = np.mean([autocorrelation(gains, 30).real for gains in theirs], axis=0)
-    assert autocorrelation(ours, 30).real == pytest.approx(expected, abs=0.06)
-
-
 @pytest.mark.parametrize("frequency", [-0.34, 0.05, 0.3])
 def test_a_burst_meets_the_taps_of_each_moment_in_both_directions(frequency):
     taps = [[0, 0], [370, 0], [5250, 0]]

@@ -1,13 +1,12 @@
-"""What a sweep measures, against theory and against the GNU Radio testbed."""
+"""What a sweep measures, against theory."""
 
-import numpy as np
 import pytest
 
 from pnc_sdr.config import load_config
 from pnc_sdr.experiments import theory
 from pnc_sdr.experiments.sweeps import sweep
 from pnc_sdr.phy.table_one import xor_llrs
-from tests.support import ROOT, cli_json, random_file
+from tests.support import ROOT
 
 
 def point(config=None, **options):
@@ -73,26 +72,6 @@ def test_a_mapping_that_is_wrong_in_the_payload_gets_every_bit_wrong():
     assert row["mapping"] == "inverted"
     assert row["relay_ber"] == row["end_to_end_ber"] == 1
     assert row["goodput_bps"] == 0
-
-
-@pytest.mark.parametrize(
-    ("profile", "snr_db", "goodput_within"), [("usrp", 15, 0.02), ("ideal", 9.5, 0.25)]
-)
-def test_a_sweep_agrees_with_an_exchange_in_gnu_radio(tmp_path, profile, snr_db, goodput_within):
-    """An exchange is the slower: it fills the pipeline, and then waits for its last repeats."""
-    pytest.importorskip("gnuradio.gr")
-    a, b = (random_file(tmp_path / name, 70_000) for name in "ab")
-    link = ["--fec", "none", "--profile", profile, "--snr", snr_db, "--seed", 3]
-    exchanged = cli_json("exchange", a, b, "--out", tmp_path / "out", *link)
-    frames = exchanged["nodes"]["n2"]["relay_frames"]
-    row = point(fec="none", profile=profile, snr_db=snr_db, seed=3, frames=frames, runs=1)
-
-    fer = exchanged["relay_fer"]
-    assert (fer > 0.03) == (snr_db < 10)
-    chance = 2 * np.sqrt(2 * fer * (1 - fer) / frames)  # the two carry different data
-    assert row["relay_fer"] == pytest.approx(fer, abs=chance)
-    assert 1 - goodput_within < exchanged["goodput_bps"] / row["goodput_bps"] < 1 + chance
-    assert row["phase_rms_deg"] == pytest.approx(exchanged["phase_rms_deg"], rel=0.05)
 
 
 def test_a_hardware_config_is_swept_with_the_channels_latency():

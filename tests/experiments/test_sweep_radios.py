@@ -50,7 +50,8 @@ def test_virtual_plutos_give_theorys_curve_and_stay_open(launched, monkeypatch):
     result = sweep(bench("virtual-pluto"), radios=True, snr_db=[4, 6, 30], **options)
     *reached, beyond = result.rows
     for row in reached:
-        better, worse = theory.xor_ber([row["snr_db"] + 0.15, row["snr_db"] - 0.35])
+        # The bench sets its SNR to within 0.2 dB, and a run on radios does not repeat exactly.
+        better, worse = theory.xor_ber([row["snr_db"] + 0.25, row["snr_db"] - 0.35])
         assert better < row["relay_ber"] < worse
         assert row["measured_snr_db"] == pytest.approx(row["snr_db"], abs=0.5)
         assert row["n1_mapped"] > 20 and row["amplitude_rms_db"] is None

@@ -188,6 +188,7 @@ MODULATION = OnQ()
 """
 
 
+@pytest.mark.cold
 def test_a_scheme_or_a_modulation_is_a_new_file_and_one_line(tmp_path):
     package = shutil.copytree(ROOT / "pnc_sdr", tmp_path / "pnc_sdr")
     (package / "link/schemes/turned.py").write_text(NEW_SCHEME)

@@ -57,7 +57,8 @@ def test_lost_packets_a_late_burst_and_an_overflow_at_each_node(tmp_path):
     assert report["frames_resent"] > 0
     for node in report["nodes"].values():
         assert node["bursts_late"] >= 1 and node["overflows"] >= 4
-    assert all(line.startswith(NODES) for line in stderr.splitlines())  # no letter of UHD's
+    said = [line for line in stderr.splitlines() if "% done" not in line]  # on a slow host
+    assert [line for line in said if not line.startswith(NODES)] == []  # no letter of UHD's
 
 
 def test_devices_left_at_unix_time(tmp_path):

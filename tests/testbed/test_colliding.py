@@ -163,6 +163,7 @@ for seed in (1, 1, 2):
     assert first == again != other
 
 
+@pytest.mark.cold  # or the process that forks would count as a child
 def test_virtual_plutos_collide_and_an_exception_releases_them():
     before = psutil.Process().children()
     with pytest.raises(ZeroDivisionError), open_testbed(snr_db=25, **PLUTOS) as testbed:

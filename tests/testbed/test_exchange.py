@@ -95,7 +95,10 @@ def test_bad_input_is_refused_before_anything_starts(files):
     assert (out / "n3" / "a").read_text() == "precious"
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("number", "status"),
+    [pytest.param(signal.SIGINT, 130, marks=pytest.mark.cold), (signal.SIGKILL, -9)],
+)
 def test_a_signal_ends_every_process_and_leaves_no_part_file(files, start, number, status):
     a, b, out = files
     random_file(a, 5_000_000)
@@ -138,7 +141,9 @@ main()
 )
 def test_a_fault_in_a_block_ends_every_process(files, start, kind, method, fault, message):
     a, b, out = files
-    command = [sys.executable, "-c", FAULTY_BLOCK.format(kind=kind, method=method, fault=fault)]
+    program = out.with_name("faulty.py")
+    program.write_text(FAULTY_BLOCK.format(kind=kind, method=method, fault=fault))
+    command = [sys.executable, program]
     process = start("exchange", a, b, "--out", out, command=command, start_new_session=True)
     assert message in process.communicate(timeout=HANG_S)[1]
     assert process.returncode == 1

@@ -116,6 +116,7 @@ print(report["goodput_bps"])
 """
 
 
+@pytest.mark.cold  # a fork would have the classes without their travelling
 @pytest.mark.parametrize("how", [["script.py"], ["-c", NOTEBOOK]], ids=["no guard", "no file"])
 def test_a_users_classes_reach_the_nodes(files, tmp_path, how):
     (tmp_path / "script.py").write_text(NOTEBOOK)

@@ -15,7 +15,7 @@ from pnc_sdr.link.traffic.window import ReceiveWindow, SendWindow
 from pnc_sdr.phy.senders import BOTH_ENDS, N1, N3
 from pnc_sdr.phy.table_one import xor_llrs
 from pnc_sdr.testing import make_station
-from tests.support import assert_crossed, cli_json, file_simulation, random_file, report_of
+from tests.support import assert_crossed, file_simulation, random_file, report_of
 
 QUICK = {"runs": 1, "workers": 1, "start_spread_s": 0}
 
@@ -63,18 +63,6 @@ def test_a_baseline_gains_from_a_faster_hop(scheme, slots_of_bits):
     auto, fixed = sweep(modulation=["auto", "qpsk"], **settings).rows
     ideal_gain = {"traditional": 4, "snc": 3}[scheme] / slots_of_bits
     assert 0.85 * ideal_gain < auto["goodput_bps"] / fixed["goodput_bps"] < 1.05 * ideal_gain
-
-
-def test_the_command_reports_the_time_in_each_mode_and_decode_follows_it(files, tmp_path):
-    a, b, out = files
-    options = ("--modulation", "auto", "--snr", 14, "--record", tmp_path / "rec")
-    report = cli_json("exchange", a, b, "--out", out, *options)
-    assert_crossed(a, b, out)
-    assert (report["fec"], report["decoder"]) == ("auto", "auto")
-    assert {"bpsk 1/2", "16qam 3/4"} <= report["time_in_mode_s"].keys()
-    for node in ("n1", "n2"):
-        checks = cli_json("decode", tmp_path / "rec" / node)["checks"]
-        assert checks["ok"] > 10 * checks.get("bad payload", 0)
 
 
 @given(

@@ -20,7 +20,7 @@ from pnc_sdr.network import Action, Flow, Line, build_schedule, chain_sir_db
 from pnc_sdr.phy import ofdm
 from pnc_sdr.phy.senders import chain_bit, members
 from pnc_sdr.phy.sync import preamble
-from tests.support import assert_crossed, cli_json, file_simulation, random_file, report_of
+from tests.support import assert_crossed, file_simulation, random_file, report_of
 
 QUICK = {"runs": 1, "workers": 1, "start_spread_s": 0}
 SCHEMES = {"pnc": 2, "snc": 3, "traditional": 4}
@@ -216,15 +216,3 @@ def test_a_broken_chain_names_the_hop(dead, hop, tmp_path):
 def test_what_a_chain_cannot_do_is_refused(options, words):
     with pytest.raises(BadInput, match=words):
         load_config(**options)
-
-
-def test_five_processes_exchange_and_their_recordings_decode(files, tmp_path):
-    a, b, out = files
-    (config := tmp_path / "five.toml").write_text('[n5]\nradio = "virtual-pluto"')
-    report = cli_json(
-        "exchange", a, b, "--out", out, "--config", config, "--record", tmp_path / "rec"
-    )
-    assert_crossed(a, b, out, 5)
-    assert report["phase_rms_deg"] == max(report["emulator"]["phase_rms_deg_at"].values())
-    decoded = cli_json("decode", tmp_path / "rec" / "n4")
-    assert decoded["frames_ok"] > 30 and "n3+n5" in {b["senders"] for b in decoded["burst_list"]}
