@@ -9,6 +9,7 @@ The codes are part of the air interface: this is a record of how they were made,
 Those of 4608 bits are older than this method, and stay as they are.
 """
 
+import itertools
 import random
 
 import numba
@@ -30,9 +31,10 @@ LONGEST_CYCLE = 12
 HARM_OF_A_BIT, HARM_OF_A_FURTHER_CHECK = 0.3, 0.4
 PASSES = 2
 # Designs are drawn until one has no codeword lighter than this, or else the best is kept.
-WANTED_WEIGHT, MOST_DESIGNS = {"1/2": 22, "3/4": 13}, 20
+WANTED_WEIGHT, MOST_DESIGNS = {"1/2": 22, "3/4": 13}, 16
 # Light codewords have few bits outside the dual diagonal, and those are in sparse columns.
-MOST_SEARCHED_BITS, MOST_SEARCHED_DEGREE = 6, 4
+MOST_SEARCHED_DEGREE = 4
+SEARCHED_BITS = {4: 9216, 5: 9216, 6: 1536}  # how many such bits, and up to which length
 
 Shifts = dict[tuple[int, int], int]  # by row and column
 
@@ -92,11 +94,12 @@ def least_weight(matrix: BaseMatrix, n: int, limit: int, too_light: int = 0) -> 
     entries = np.array([(r, c, s) for r, row in enumerate(matrix) for c, s in row])
     is_searched = np.bincount(entries[:, 1]) <= MOST_SEARCHED_DEGREE
     is_searched[BASE_COLUMNS - len(matrix) + 1 :] = False
-    lifting, bits = n // BASE_COLUMNS, np.zeros(MOST_SEARCHED_BITS, np.int64)
-    for column in np.flatnonzero(is_searched):  # a word's first bit; rotating all blocks is free
+    lifting, counts = n // BASE_COLUMNS, [c for c, most in SEARCHED_BITS.items() if n <= most]
+    # `column` has a word's first bit, at its start: rotating all blocks gives a word as light.
+    for count, column in itertools.product(counts, np.flatnonzero(is_searched)):
         usable = entries[is_searched[entries[:, 1]] & (entries[:, 1] >= column)]
         unmet = np.array([(r, -s % lifting) for r, c, s in usable if c == column])
-        bits[0] = column * lifting
+        bits = np.full(count, column * lifting)
         limit = _completed(usable, lifting, unmet, bits, 1, 1, limit)
         if limit <= too_light:
             break

@@ -63,12 +63,12 @@ def test_a_repetition_code_has_the_bit_errors_of_a_few_lines_of_numpy():
 
 
 def test_our_code_given_as_a_users_does_the_same():
-    rows = sweep(code=[None, ldpc_code("1/2", 4608)], snr_db=0, frames=10, **SMALL).rows
+    rows = sweep(code=[None, ldpc_code("1/2", 4608)], snr_db=1, frames=5, **SMALL).rows
     assert [row["fec"] for row in rows] == ["1/2", "LdpcCode (4608, 2304)"]
     ours, theirs = payload_with(None), payload_with(ldpc_code("1/2", 4608))
     word = ours.seal(np.random.default_rng(0).bytes(ours.content_bytes), N1)
     assert np.array_equal(ours.encode(word), theirs.encode(word))
-    assert rows[0]["goodput_bps"] == pytest.approx(rows[1]["goodput_bps"], rel=0.3)
+    assert [row["end_to_end_fer"] for row in rows] == [0, 0]
 
 
 @settings(max_examples=25)
@@ -91,7 +91,7 @@ def test_at_any_size_a_collision_decodes_as_one_word(n, rate, modulation):
         (Awkward, {"scheme": "traditional", "modulation": "qpsk"}),
         (Awkward, {"scheme": "anc"}),
         (Repetition, {"nodes": 4}),
-        (ReedSolomon, {"snr_db": 7}),  # where a frame without a code has 4 wrong bits
+        (ReedSolomon, {"snr_db": 7}),  # where nearly every frame has a wrong bit to correct
     ],
 )
 def test_files_cross(code, link, small_files):

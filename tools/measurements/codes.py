@@ -6,9 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import optimize, stats
 
-from pnc_sdr.phy.coding import digits, quaternary
-from pnc_sdr.phy.coding.ldpc import MAX_ITERATIONS, LdpcCode, ldpc_code
-from pnc_sdr.phy.modulations import modulation_named
+from pnc_sdr.phy.coding.ldpc import LdpcCode, ldpc_code
 from tools.measurements.lab import Lab
 from tools.measurements.pages import number, table
 
@@ -34,29 +32,22 @@ def limit_db(n: int, k: int, fer: float = FER) -> float:
     return optimize.brentq(spare_bits, -10, 10)
 
 
-def lost_words(code: LdpcCode, snr_db: float, random: np.random.Generator, radix: int = 2) -> int:
-    """Of a batch of random messages, sent as BPSK or, modulo 4, as 16-QAM."""
-    messages = random.integers(radix, size=(BATCH, code.k), dtype=np.uint8)
-    coded, noise_power = code.encode(messages, radix).ravel(), 10 ** (-snr_db / 10)
-    modulation = modulation_named("bpsk" if radix == 2 else "16qam")
-    cells = modulation.modulate(coded if radix == 2 else digits.to_bits(coded))
-    noise = random.standard_normal(2 * len(cells), np.float32).view(np.complex64)
-    cells += noise * np.float32(np.sqrt(noise_power / 2))
-    llrs = modulation.llrs(cells, np.ones_like(cells), noise_power)
-    if radix == 2:
-        decoded = code.decode(llrs.reshape(BATCH, -1))
-    else:
-        decoded = quaternary.decode_all(code, llrs, True, MAX_ITERATIONS).reshape(BATCH, -1)
-    return int((decoded != messages).any(axis=1).sum())
+def lost_words(code: LdpcCode, snr_db: float, random: np.random.Generator) -> int:
+    """Of a batch of random messages."""
+    messages = random.integers(2, size=(BATCH, code.k), dtype=np.uint8)
+    mean_llr = 4 * 10 ** (snr_db / 10)
+    llrs = random.standard_normal((BATCH, code.n), np.float32) * np.float32(np.sqrt(2 * mean_llr))
+    llrs += (1 - 2 * code.encode(messages).astype(np.float32)) * np.float32(mean_llr)
+    return int((code.decode(llrs) != messages).any(axis=1).sum())
 
 
-def threshold_db(code: LdpcCode, errors: int, random: np.random.Generator, radix: int = 2) -> float:
+def threshold_db(code: LdpcCode, errors: int, random: np.random.Generator) -> float:
     """Step up from the limit until the error rate is below FER, and interpolate its logarithm."""
-    snr_db, before = limit_db(code.n, code.k) + 8 * (radix == 4), 1.0  # 16-QAM needs 9 dB more
+    snr_db, before = limit_db(code.n, code.k), 1.0
     while True:
         lost = words = 0
         while lost < errors and words < errors / FER:
-            lost, words = lost + lost_words(code, snr_db, random, radix), words + BATCH
+            lost, words = lost + lost_words(code, snr_db, random), words + BATCH
         if (rate := max(lost, 0.5) / words) < FER:
             return snr_db - _STEP_DB * np.log(FER / rate) / np.log(before / rate)
         snr_db, before = snr_db + _STEP_DB, rate
@@ -73,7 +64,7 @@ def _row(errors: int, floor_bits: int, case: tuple[str, int]) -> list[object]:
 
 def codes(lab: Lab) -> str:
     """The Es/N0 at which each LDPC code loses 1 % of its words, and the limit for its length."""
-    errors, floor_bits, lengths = lab.size((100, 10**8, LENGTHS), (2, 1, LENGTHS[:1]))
+    errors, floor_bits, lengths = lab.size((60, 5 * 10**7, LENGTHS), (2, 1, LENGTHS[:1]))
     lab.note(f"up to {errors} lost words a point")
     rows = lab.map(partial(_row, errors, floor_bits), product(RATES, lengths))
     return table(["rate", "bits", "Es/N0, dB", "limit, dB", "gap, dB", "lost, 1 dB higher"], rows)
