@@ -10,7 +10,7 @@ from pnc_sdr.link.messages import Transmission
 from pnc_sdr.link.station import Figures
 from pnc_sdr.phy.arrays import Samples
 from pnc_sdr.radios import streams, timestamps
-from pnc_sdr.radios.streams import LENGTH_TAG, PADDING_SAMPLES, WORK_DONE
+from pnc_sdr.radios.streams import LENGTH_TAG, WORK_DONE
 
 _MOST_QUEUED_BURSTS = 256
 
@@ -82,8 +82,9 @@ class BurstToStream(streams.ComplexStreams, MessageBlock):
         if not self._bursts:
             return self._unsent
         tx_time, samples = self._bursts.popleft()
-        samples = np.pad(samples, PADDING_SAMPLES)
-        time = tx_time - PADDING_SAMPLES[0] + (self.node.epoch_samples or 0)
+        padding = streams.padding_samples(self.node.station.waveform.guard_samples)
+        samples = np.pad(samples, padding)
+        time = tx_time - padding[0] + (self.node.epoch_samples or 0)
         tag = timestamps.to_tag(time, self.node.config.link.sample_rate_hz)
         streams.tag_burst(self, item, tag, len(samples), self._length_tag)
         return samples

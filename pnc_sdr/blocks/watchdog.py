@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 # Time is counted in polls and not by the wall clock, so that a suspended process does not fail.
 _LOOK_S, _LOOKS_TO_SUSPECT, _LOOKS_TO_FAIL = 0.1, 10, 30
-_HELD_SAMPLES = 4000  # more than a filter holds back, and less than a step of the emulator
+_HELD_SAMPLES = 4000  # more than a filter holds back. Virtual time stops after a lead, if sooner
 
 
 class Watchdog:
@@ -74,7 +74,8 @@ def _blockage(node: Any) -> tuple[tuple[int, int | None], str] | None:
         for last in reversed(node.pipeline):
             if sink.latest_now is None or last.latest_now > sink.latest_now:
                 return (id(sink), sink.latest_now), _lost_messages(last)
-    if source and sync and node.source_samples > _HELD_SAMPLES + sync.source_samples_at_last_call:
+    held_samples = min(_HELD_SAMPLES, node.station.lead_samples // 2)
+    if source and sync and node.source_samples > held_samples + sync.source_samples_at_last_call:
         return (id(sync), sync.source_samples_at_last_call), (
             "no samples get from its RadioSource to its FrameSync. "
             "A block between them has raised an exception, or holds them back."

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from pnc_sdr import __version__, modes
+from pnc_sdr import __version__, modes, sizes
 from pnc_sdr.cli.flags import JSON, argument, option, switch, with_option_groups
 from pnc_sdr.cli.link_options import WaveformOptions, link_option
 from pnc_sdr.cli.recording_options import LOG, LOG_CHANNEL, RecordingOptions, hertz
@@ -137,6 +137,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
     duration_s = summary["samples"] / summary["recording_rate_hz"]
     others = [f"{n} {check}" for check, n in summary["checks"].items() if check != "ok"]
     mode = modes.describe(*(summary[key] for key in modes.KEYS))
+    mode = ", ".join([mode, *sizes.describe(summary)])
     rows = [
         ("recording", summary["recording"]),
         ("samples", f"{summary['samples']} ({duration_s:.3f} s)"),

@@ -23,6 +23,8 @@ def choices_text(names: tuple[str, ...]) -> str:
 MODULATION_HELP = choices_text((*modes.MODULATIONS, modes.AUTO)) + " auto picks --fec too."
 NODES_HELP = "The number of nodes in the line: 3 (default) to 33."
 DECODER_HELP = "The relay's decoder: xor (default), or joint, which works at any phase."
+WAVEFORM_HELP = "default; short, for a low delay; or wide, for a high sample rate."
+SIZE_HELP = "Overrides the waveform's."
 
 
 _PANEL = "Link options (each overrides the config)"
@@ -39,6 +41,11 @@ class WaveformOptions:
     fec: str | None = link_option("--fec RATE", "LDPC rate: 1/2 (default), 3/4 or none.")
     decoder: str | None = link_option("--decoder NAME", DECODER_HELP)
     nodes: int | None = link_option("--nodes N", NODES_HELP)
+    waveform: str | None = link_option("--waveform NAME", WAVEFORM_HELP)
+    fft_size: int | None = link_option("--fft-size N", SIZE_HELP)
+    prefix_samples: int | None = link_option("--prefix-samples N", SIZE_HELP)
+    codeword_bits: int | None = link_option("--codeword-bits N", SIZE_HELP)
+    codewords: int | None = link_option("--codewords N", SIZE_HELP)
 
     def load(self) -> "Config":
         from pnc_sdr.config import load_config

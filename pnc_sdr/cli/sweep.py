@@ -37,6 +37,11 @@ class _Settings:
     fec: _Values = _setting("--fec RATES", "LDPC rate: 1/2 (default), 3/4, none.")
     decoder: _Values = _setting("--decoder NAMES", link_options.DECODER_HELP)
     nodes: _Values = _setting("--nodes N", link_options.NODES_HELP)
+    waveform: _Values = _setting("--waveform NAMES", link_options.WAVEFORM_HELP)
+    fft_size: _Values = _setting("--fft-size N", link_options.SIZE_HELP)
+    prefix_samples: _Values = _setting("--prefix-samples N", link_options.SIZE_HELP)
+    codeword_bits: _Values = _setting("--codeword-bits N", link_options.SIZE_HELP)
+    codewords: _Values = _setting("--codewords N", link_options.SIZE_HELP)
     profile: _Values = _setting("--profile NAMES", "Channel: usrp (default), pluto, ideal.")
     room: _Values = _setting("--room NAMES", link_options.ROOM_HELP)
     taps: _Values = _setting(

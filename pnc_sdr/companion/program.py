@@ -83,6 +83,7 @@ class Program:
         nodes: int = 0,
         patience_s: float = 0.0,
         code: "GivenCode | None" = None,
+        **sizes: str | int,
     ) -> None:
         from pnc_sdr.codes import load_code, with_code
         from pnc_sdr.companion.supervisor import Supervisor
@@ -93,7 +94,7 @@ class Program:
             raise BadInput(f"report cannot be {report!r}: use {' or '.join(_REPORTS)}.")
         self._as_json = report == "json"
         given = {"scheme": scheme, "modulation": modulation, "fec": fec, "decoder": decoder}
-        options = {key: value or None for key, value in (given | {"nodes": nodes}).items()}
+        options = {key: value or None for key, value in (given | {"nodes": nodes} | sizes).items()}
         self.code = load_code(code)
         self.config = with_code(load_config(config_file, **options), self.code)
         if patience_s and not self.config.link.model_fields_set & set(_TIMEOUTS):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import WrapValidator, model_validator
+from pydantic import Field, WrapValidator, model_validator
 
 from pnc_sdr import modes
 from pnc_sdr.config import values
@@ -16,11 +16,13 @@ from pnc_sdr.config.radio import NodeConfig
 from pnc_sdr.config.topology import LONGEST_CHAIN, TWO_WAY_RELAY, Topology, node_number
 from pnc_sdr.config.values import Hertz, Section, one_of, within
 from pnc_sdr.errors import BadInput
+from pnc_sdr.sizes import WAVEFORMS, Sizes, sizes_of
 
 CONFIG_VERSION = 1
 LARGEST_OFFSET = 0.12  # as a share of the sample rate; beyond it the signal's edge aliases
 _SHORTEST_DEFAULT_LEAD_MS = 16.0
 _REAL_CLOCK_LEAD_MS = 35.0  # four processes share a host that may pause any of them
+_SHORTEST_EMULATED_LEAD_SAMPLES = 820  # with less, the emulator's steps would be too short
 _USRP_LEAD_MS = 25.0
 _PLUTO_THINKING_MS = 7.0  # the processing time that the default lead adds to a Pluto's buffering
 
@@ -34,6 +36,9 @@ SchemeName = Annotated[str, one_of(modes.SCHEMES)]
 ModulationName = Annotated[str, one_of((*modes.MODULATIONS, modes.AUTO))]
 DecoderName = Annotated[str, one_of(modes.DECODERS)]
 CodeRate = Annotated[str, one_of(modes.CODE_RATES), WrapValidator(_or_own_code)]
+WaveformName = Annotated[str, one_of(WAVEFORMS)]
+Size = Annotated[int, Field(ge=1)]
+_DEFAULT = WAVEFORMS["default"]
 
 
 class LinkConfig(Section):
@@ -70,6 +75,24 @@ class LinkConfig(Section):
     """The relay's decoder. [`joint`](modes.md#the-joint-decoder) works at any phase."""
     nodes: int = within(TWO_WAY_RELAY.size, LONGEST_CHAIN.size, TWO_WAY_RELAY.size)
     """More than three make a [chain](chain.md). If not set, the last node with a section."""
+    waveform: WaveformName = "default"
+    """A [named set](waveforms.md) of the next four keys. Each of those overrides it."""
+    fft_size: Size = _DEFAULT.fft_size
+    """A power of two from 64 to 2048. 11/16 of the bins are used."""
+    prefix_samples: Size = _DEFAULT.prefix_samples
+    """The cyclic prefix: a multiple of 8, up to a quarter of `fft_size`."""
+    codeword_bits: Size = _DEFAULT.codeword_bits
+    """The length of a codeword: a multiple of 96, from 576 to 9216."""
+    codewords: Size = _DEFAULT.codewords
+    """Codewords in a BPSK burst. If not set, it changes as far as a burst of 12 to 256 symbols
+    needs."""
+
+    @model_validator(mode="after")
+    def _sizes_work(self) -> "LinkConfig":
+        """Fill in the sizes that were not given. They stay unset, and so follow `waveform`."""
+        given = {key: getattr(self, key) for key in Sizes._fields if key in self.model_fields_set}
+        vars(self).update(sizes_of(self.waveform, given)._asdict())
+        return self
 
     @model_validator(mode="after")
     def _suits_a_chain(self) -> "LinkConfig":
@@ -101,6 +124,10 @@ class LinkConfig(Section):
             if applies and modes.own_code_sizes(self.fec):
                 raise ValueError(f"{self.fec} cannot run here, since {reason}")
         return self
+
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(*(getattr(self, key) for key in Sizes._fields))
 
     @property
     def is_auto(self) -> bool:
@@ -233,6 +260,10 @@ class Config(_EachNode, _Shared):
             # A USRP's bursts start early, padded with zeros.
             return max(latency_ms + 1, _USRP_LEAD_MS)
         return max(latency_ms, _SHORTEST_DEFAULT_LEAD_MS)
+
+    def lead_samples(self, name: str) -> int:
+        least = _SHORTEST_EMULATED_LEAD_SAMPLES * self.is_emulated(name)
+        return max(least, round(self.lead_ms(name) / 1000 * self.link.sample_rate_hz))
 
     def least_lead_ms(self, name: str) -> float:
         """Return the shortest `lead_ms` that this config accepts for the node."""

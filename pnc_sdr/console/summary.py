@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pnc_sdr import modes
+from pnc_sdr import modes, sizes
 from pnc_sdr.console.output import print_json, print_pairs
 
 _LINES = (
@@ -53,7 +53,8 @@ def _rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield f"packets {outcome}", str(report[f"packets_{outcome}"])
     if report["complete"] or "packets_sent" not in report:
         yield "complete", "yes" if report["complete"] else "no"
-    yield "link", modes.describe(*(report[key] for key in modes.KEYS))
+    mode = modes.describe(*(report[key] for key in modes.KEYS))
+    yield "link", ", ".join([mode, *sizes.describe(report)])
     kinds = {node["radio"] for node in nodes.values()}
     if len(nodes) > 3 and len(kinds) == 1:
         yield "radios", f"{len(nodes)} × {kinds.pop()}"

@@ -73,7 +73,10 @@ def cause_of(config: Config, figures: dict[str, Figures]) -> str:
             return cause
     if len(figures) < config.topology.size:
         return "Nothing is wrong with what this node hears. See what the other nodes say."
-    return "No node's measurements show why. Run it again with --record DIR, and decode that."
+    return (
+        "No node's measurements show why. Check that all have the same codeword_bits and code, "
+        "or run it again with --record DIR and decode that."
+    )
 
 
 def _still_opening(case: _Case) -> Iterator[str]:
@@ -127,6 +130,11 @@ def _unequal_settings(case: _Case) -> Iterator[str]:
             yield (
                 f"The settings are unequal: the relay runs {mode}, and {name} runs "
                 f"{case.config.link.scheme}. Give all nodes the same [link] settings."
+            )
+        if size := node.get("other_fft_size"):
+            yield (
+                f"The waveforms are unequal: {name} hears an fft_size of {size}, and is itself set "
+                f"to {case.config.link.fft_size}. Give all nodes the same --waveform and sizes."
             )
         if line := node.get("other_line"):
             yield (
@@ -212,7 +220,8 @@ def _each_hop(case: _Case) -> Iterator[str]:
         elif not burst or burst["readable_share"] < 0.5:
             yield (
                 f"{sender} is strong at {name}, at {snr_db:.0f} dB, but distorted. Look for echoes "
-                "longer than 16 samples, an overdriven transmitter, or another sample rate."
+                f"longer than the prefix of {station.link.prefix_samples} samples, an overdriven "
+                "transmitter, or another sample rate or waveform."
             )
 
 

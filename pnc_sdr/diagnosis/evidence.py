@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pnc_sdr import modes
+from pnc_sdr import modes, sizes
 from pnc_sdr.config import Config, with_options
 from pnc_sdr.link.mac.control import Control, describe_mode
 from pnc_sdr.link.pipeline import RECEIVER, Pipeline
@@ -59,6 +59,8 @@ def examine(config: Config, station: Station) -> Figures:
     }
     if not senders and (other_line := _other_line(samples, station)):
         return evidence | {"other_line": other_line}
+    if not senders and (fft_size := _other_fft_size(samples, config, station.name)):
+        return evidence | {"other_fft_size": fft_size}
     if len(senders) == 2 and station.scheme.aligns_phase:
         evidence |= _phase_spread(heard.latest_samples(), config, station.name)
     if not station.leader:
@@ -141,6 +143,17 @@ def _other_line(samples: Samples, station: Station) -> str | None:
     if len(finder.push(samples)) < _FEWEST_BURSTS:
         return None
     return "a link of three nodes" if station.is_chain else "a chain"
+
+
+def _other_fft_size(samples: Samples, config: Config, name: str) -> int | None:
+    """A preamble repeats after one FFT, so a receiver finds it whatever the other sizes are."""
+    for size in sizes.FFT_SIZES:
+        if size != config.link.fft_size:
+            sized = {"fft_size": size, "prefix_samples": size // 8, "codeword_bits": 576}
+            station = Station(with_options(Config(), nodes=config.link.nodes, **sized), name)
+            if _found(samples, station.neighbours, station):
+                return size
+    return None
 
 
 def _rhythm(samples: Samples, station: Station) -> Figures:

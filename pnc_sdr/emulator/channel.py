@@ -18,7 +18,8 @@ from pnc_sdr.emulator.fading import Fading
 from pnc_sdr.emulator.faults import FaultScript
 from pnc_sdr.emulator.impairments import INTERPOLATOR_TAPS, KNOT_SAMPLES
 from pnc_sdr.emulator.paths import PADDING_SAMPLES
-from pnc_sdr.emulator.radio import STEP_SAMPLES, EmulatedRadio, SentBurst
+from pnc_sdr.emulator.radio import EmulatedRadio, SentBurst
+from pnc_sdr.emulator.steps import half_burst_samples, step_samples_for
 from pnc_sdr.emulator.truth import Meters
 from pnc_sdr.phy.arrays import Samples
 from pnc_sdr.phy.waveform import NOMINAL_RMS, waveform_of
@@ -39,10 +40,11 @@ class Channel:
         self,
         config: Config,
         interference: Interference | None = None,
-        step_samples: int = STEP_SAMPLES,
+        step_samples: int | None = None,
     ) -> None:
-        """Only three nodes may have longer steps, which must be a multiple of `STEP_SAMPLES`."""
-        self.step_samples = step_samples
+        self.step_samples = step_samples = step_samples or step_samples_for(config)
+        # The meter tells collisions apart by the silent pieces between them.
+        self._pieces = -(-step_samples // half_burst_samples(config))
         self.waveform = waveform_of(config.link)
         # Es/N0 is per used subcarrier, and the noise also fills the unused ones.
         self._noise_rms_at_0_db = WEAKER_SIGNAL_RMS / math.sqrt(self.waveform.used_share)
@@ -57,7 +59,8 @@ class Channel:
             name: draws.draw_response(config, name, path.taps) for name, path in self.paths.items()
         }
         self.faults = FaultScript(config.channel.faults)
-        self.meter = Meters(config, self.responses, may_rest=step_samples > STEP_SAMPLES)
+        may_rest = step_samples > step_samples_for(config)
+        self.meter = Meters(config, self.responses, may_rest)
         self._distant = DistantSenders(config, radios, self._gain) if topology.is_chain else None
         self.snr_db = config.channel.snr_db  # may be changed between steps
         self.speed_kmh: float | None = None  # likewise, for all paths. None leaves the config's.
@@ -222,10 +225,9 @@ class Channel:
         if self._distant:
             radio, middle = self.radios[name], self.radios[self.topology.reference]
             turns_rad = middle.tx_phase_knots_rad - radio.phase_knots_rad
-            meter.frequency = (turns_rad[-1] - turns_rad[0]) / (2 * math.pi * STEP_SAMPLES)
+            meter.frequency = (turns_rad[-1] - turns_rad[0]) / (2 * math.pi * self.step_samples)
             meter.stretch = radio.rate / middle.rate - 1
-        # The meter tells collisions apart by the silent pieces between them.
-        piece_samples = -(-len(heard) * STEP_SAMPLES // self.step_samples)
+        piece_samples = -(-len(heard) // self._pieces)
         for offset in range(0, len(heard), piece_samples):
             piece = heard[offset : offset + piece_samples]
             place = name, first + offset, len(piece)

@@ -16,7 +16,7 @@ from pnc_sdr.config import Config
 from pnc_sdr.emulator import draws
 from pnc_sdr.emulator.impairments import KNOT_SAMPLES
 from pnc_sdr.emulator.paths import PADDING_SAMPLES, Response
-from pnc_sdr.emulator.radio import STEP_SAMPLES, EmulatedRadio, SentBurst
+from pnc_sdr.emulator.radio import EmulatedRadio, SentBurst
 from pnc_sdr.phy import ofdm
 from pnc_sdr.phy.arrays import Samples
 from pnc_sdr.phy.waveform import waveform_of
@@ -43,7 +43,7 @@ class DistantSenders:
         starts = {name: [r.true(b.start) for b in r.bursts] for name, r in self._radios.items()}
         for sender, radio in self._radios.items():
             for burst, start in zip(radio.bursts, starts[sender], strict=True):
-                if radio.is_tx_on_channel and now <= start < now + STEP_SAMPLES:
+                if radio.is_tx_on_channel and now <= start < now + radio.step_samples:
                     for listener in self.paths[sender]:
                         if all(abs(own - start) > self._guard_samples for own in starts[listener]):
                             self._add(sender, listener, burst, start, now)
@@ -62,7 +62,7 @@ class DistantSenders:
         arrival = response.carry(sent, start / self._sample_rate_hz, tx.tx_offset)[PADDING_SAMPLES:]
         knots = tx.tx_phase_knots_rad - rx.phase_knots_rad
         gain = self._gain(sender, listener, gain_db)
-        step_rad = (knots[-1] - knots[0]) / STEP_SAMPLES
+        step_rad = (knots[-1] - knots[0]) / tx.step_samples
         phase_rad = knots[int((start - now) / KNOT_SAMPLES)] + cmath.phase(gain)
         ofdm.rotate(arrival, step_rad / (2 * np.pi), phase_rad)
         at = round(rx.local(start)) - self._next[listener]

@@ -10,7 +10,6 @@ from pnc_sdr.emulator import draws, impairments
 from pnc_sdr.emulator.impairments import KNOT_SAMPLES
 from pnc_sdr.phy.arrays import Floats, Samples
 
-STEP_SAMPLES = 4096
 _MOST_DRIFT = 100e-6  # a crystal stops drifting here, however long the emulator runs
 
 
@@ -29,7 +28,7 @@ class EmulatedRadio:
         link, channel, limits = config.link, config.channel, config.channel.impairments
         self.truth = draws.draw_radio(channel, name)
         self._carrier_hz, self._sample_rate_hz = link.carrier_hz, link.sample_rate_hz
-        self._step_samples, own = step_samples, channel.draws(name)
+        self.step_samples, own = step_samples, channel.draws(name)
         self._tx_offset_hz = own.tx_offset_hz
         self._drift_per_sample = own.drift_hz_per_s / link.carrier_hz / link.sample_rate_hz
         self._crystal_error = self.truth.crystal_error + self._drift_at(step_samples / 2)
@@ -73,7 +72,7 @@ class EmulatedRadio:
         """Set the clock's rate and the carriers' phases for the step from the true time `now`."""
         if self._drift_per_sample:
             self._anchor = now, self.local(now)
-            middle = now + self._step_samples / 2
+            middle = now + self.step_samples / 2
             self._crystal_error = self.truth.crystal_error + self._drift_at(middle)
         self._wander_rad = impairments.advance_phase(
             self.phase_knots_rad,

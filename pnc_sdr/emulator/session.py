@@ -6,25 +6,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from pnc_sdr.config import Config
-from pnc_sdr.emulator.channel import STEP_SAMPLES, Channel, Interference
+from pnc_sdr.emulator.channel import Channel, Interference
 from pnc_sdr.emulator.clock import WallClock
+from pnc_sdr.emulator.steps import STEP_SAMPLES, step_samples_for
 from pnc_sdr.phy.arrays import Samples
 
 # The relay runs on for this long after the ends, so that it has counted their last bursts.
 _AFTERMATH_SAMPLES = 32 * STEP_SAMPLES
 _TRACE_POINTS = 1000
-_STEPS_IN_A_LEAD, _LONGEST_STEP_SAMPLES = 5, 15 * STEP_SAMPLES
-
-
-def step_samples_for(config: Config) -> int:
-    """Return the length of a step. On the real clock, it is as long as the lead allows."""
-    names = config.topology.names
-    is_plain = all(config.node(name).radio == "emulator" for name in names)
-    if config.emulator.clock == "virtual" or config.topology.is_chain or not is_plain:
-        return STEP_SAMPLES
-    lead_samples = min(map(config.lead_ms, names)) / 1000 * config.link.sample_rate_hz
-    steps = max(1, int(lead_samples / _STEPS_IN_A_LEAD / STEP_SAMPLES))
-    return min(steps * STEP_SAMPLES, _LONGEST_STEP_SAMPLES)
 
 
 class Port(Protocol):
@@ -44,12 +33,13 @@ class Port(Protocol):
 
 class Session:
     def __init__(self, config: Config, interference: Interference | None = None) -> None:
-        self.channel = Channel(config, interference, step_samples_for(config))
+        is_real = config.emulator.clock == "real"
+        self.channel = Channel(config, interference, step_samples_for(config, is_real))
         self.ports: dict[str, Port] = {}
         # Guests are programs that use a virtual radio but are not nodes. For each: whether it needs
         # time to advance.
         self.guests: dict[str, bool] = {}
-        self.is_virtual = config.emulator.clock == "virtual"
+        self.is_virtual = not is_real
         self._clock: WallClock | None = None
         self._ends_at = math.inf
         self._bursts = self._late_bursts = 0
@@ -67,7 +57,7 @@ class Session:
         self.ports[name] = port
         self.guests.pop(name, None)
         self._ends_at = math.inf
-        port.quiet_until = max(self.channel.needs_until(name), STEP_SAMPLES + 64)
+        port.quiet_until = max(self.channel.needs_until(name), self.channel.step_samples + 64)
         if not self.is_virtual and self._clock is None:
             self._clock = WallClock(self.channel.sample_rate_hz)
 

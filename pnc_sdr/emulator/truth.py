@@ -19,9 +19,9 @@ from pnc_sdr.phy.waveform import Waveform
 SETTLING_S = 1.0
 MAX_TRACE_BURSTS = 4096
 _REST_S = 0.03  # with the real clock's long steps, when there is no time for every collision
-_JOINT_WITHIN_SAMPLES = 200
+_JOINT_WITHIN_GUARDS = 1.25
 _LEAST_POWER = np.float32(1e-30)
-_MOST_STEPS = 8  # a collision lasts fewer steps than this; anything longer is not ours
+_MOST_BURSTS = 3  # a signal that lasts longer than this many bursts is not ours
 
 
 class AlignmentMeter:
@@ -34,8 +34,8 @@ class AlignmentMeter:
 
     No mean is removed, and both ends get the same FFT window, so a difference in timing counts as
     phase error. The constants are chosen. The first `SETTLING_S` is left out, while the loops
-    settle. Two bursts count as a collision if they start within 200 samples, far more than the
-    prefix, so that a badly timed pair counts too. A burst's start and symbols come from a plain
+    settle. Two bursts count as a collision if they start within 1.25 guards, far more than
+    the prefix, so that a badly timed pair counts too. A burst's start and symbols come from a plain
     copy that skips the path, so a fade hides neither. The start is where that copy first reaches
     0.12 of its peak.
     """
@@ -71,7 +71,8 @@ class AlignmentMeter:
             self._has_seen_silence = is_silent and self.is_watching(time_s)
             return
         if not is_silent:
-            self._steps = [*self._steps[-_MOST_STEPS:], (count, signals)]
+            most_steps = _MOST_BURSTS * self._scheme.frame.uplink_samples // count + 2
+            self._steps = [*self._steps[-most_steps:], (count, signals)]
             return
         steps, self._steps = self._steps, []
         if any(all(signal is not None for signal in step) for _, step in steps):
@@ -94,10 +95,11 @@ class AlignmentMeter:
         onsets, length = [_onset(copy) for copy in plain], self._scheme.frame.uplink_samples
         starts = [onset + lag for onset, lag in zip(onsets, self._lags_samples, strict=True)]
         latest = len(plain[0]) - length
-        if abs(starts[0] - starts[1]) > _JOINT_WITHIN_SAMPLES or latest < 0:
+        frame = self._scheme.frame
+        within_samples = _JOINT_WITHIN_GUARDS * frame.waveform.guard_samples
+        if abs(starts[0] - starts[1]) > within_samples or latest < 0:
             return
 
-        frame = self._scheme.frame
         symbols = frame.symbols(self._senders[0])
         cells = frame.layout(self._senders[0]).data_cells[frame.header_start(self._senders[0]) :]
 

@@ -44,6 +44,10 @@ class PatternEndpoint:
     def is_complete(self) -> bool:
         return self._outgoing.taken == self._incoming.taken == self._size
 
+    @property
+    def bytes_read_and_written(self) -> tuple[int, int]:
+        return self._outgoing.taken, self._incoming.taken
+
     def read(self, most_bytes: int) -> bytes:
         if self._size:
             most_bytes = min(most_bytes, self._size - self._outgoing.taken)

@@ -1,5 +1,6 @@
 """Station, which holds what a node knows before it receives anything, and the Stage class."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +20,11 @@ if TYPE_CHECKING:
 Figures = dict[str, Any]
 Replacements = dict[str, type["Stage"]]  # users' classes, by the name of the stage they replace
 
-# Two emulator steps plus its interpolation filter. With less lead, virtual time could not advance.
-_SHORTEST_LEAD_SAMPLES = 8500
 # The control field counts up to 31 cycles between an uplink and its broadcast.
-_LONGEST_LEAD_SAMPLES = 500_000
+_LONGEST_LEAD_CYCLES = 27
+# In cycles of the carrier over a burst. Chosen: a step this far over a beacon's error is a radio
+# that was retuned. With the default waveform at 1 MS/s it is 100 Hz.
+_RETUNING_TURNS = 0.9072
 _LATE_BURST_ALLOWANCE_SAMPLES = 512
 _CYCLES_TO_LOCK_A_HOP = 8
 # The SNR below which frame errors set in at the relay, for each code with BPSK (docs/results.md).
@@ -50,7 +52,6 @@ class Station:
         topology.check(name)
         self.name = name
         self.link = config.link
-        self.heard = Heard(self.samples(SNAPSHOT_INTERVAL_S))
         self.replacements = dict(replacements or {})
         self.is_relay, self.is_chain = name in topology.relays, topology.is_chain
         self.code, self.scheme = code, scheme_of(self.link, code)
@@ -73,11 +74,15 @@ class Station:
             self.plan = ChainPlan(self.link.scheme, topology.size, node_number(name), self.frame)
         self.uplink_samples = self.frame.uplink_samples
         self.cycle_samples = self.plan.cycle_samples
-        lead = self.samples(config.lead_ms(name) / 1000)
-        if lead > _LONGEST_LEAD_SAMPLES:
-            limit_ms = 1000 * self.seconds(_LONGEST_LEAD_SAMPLES)
-            raise BadInput(f"{name}.lead_ms is too long for this rate: use {limit_ms:g} or less.")
-        self.lead_samples = max(lead, _SHORTEST_LEAD_SAMPLES)
+        self.heard = Heard(self.samples(SNAPSHOT_INTERVAL_S), self.cycle_samples)
+        waveform = self.waveform
+        self.retuning_frequency = _RETUNING_TURNS / waveform.layout(waveform.uplink_symbols).samples
+        self.lead_samples = config.lead_samples(name)
+        if self.lead_samples > (most := _LONGEST_LEAD_CYCLES * self.cycle_samples):
+            raise BadInput(
+                f"{name}.lead_ms is too long for this rate and waveform: use "
+                f"{math.floor(1000 * self.seconds(most))} or less, or longer bursts."
+            )
         heard = self.plan.uplinks if self.is_relay and not self.is_chain else self.plan.downlinks
         # Frame sync sends a message at least this often, with or without a burst.
         self.tick_samples = self.plan.longest_wait(heard) + _LATE_BURST_ALLOWANCE_SAMPLES
@@ -85,14 +90,12 @@ class Station:
         is_regular = len(heard) == len(self.scheme.downlinks) == 1 and not self.scheme.borrows_slots
         self.burst_period_samples = self.cycle_samples if is_regular else 0
         longest_lead = max(
-            self.samples(config.lead_ms(other) / 1000)
+            config.lead_samples(other)
             for other in topology.names
             if self.is_chain or other in topology.ends
         )
         # How far ahead of a received burst any follower may already have committed its own bursts
-        self.reach_samples = (
-            max(longest_lead, _SHORTEST_LEAD_SAMPLES) + _LATE_BURST_ALLOWANCE_SAMPLES
-        )
+        self.reach_samples = longest_lead + _LATE_BURST_ALLOWANCE_SAMPLES
 
     @cached_property
     def parts(self) -> "Parts":

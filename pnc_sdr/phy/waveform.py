@@ -6,7 +6,7 @@ than a single burst. docs/air-interface.md describes the default in words.
 """
 
 # ruff: noqa: B019, since a waveform and its cached arrays live as long as the process
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 from operator import xor
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,6 +16,7 @@ import numpy as np
 from pnc_sdr.phy.accel.kernels import copy_spans
 from pnc_sdr.phy.arrays import Bits, Floats, Indices, Samples
 from pnc_sdr.phy.senders import THREE_NODES, Sender, chain_senders, members
+from pnc_sdr.sizes import HEADER_CELLS, Sizes, used_subcarriers
 
 if TYPE_CHECKING:  # so that an edit to the config recompiles no kernel
     from pnc_sdr.config import LinkConfig
@@ -41,32 +42,27 @@ class Layout(NamedTuple):
 class Waveform:
     fft_size: int = 128
     prefix_samples: int = 16
-    # Of the FFT's bins, about DC. With this, a carrier offset of 120 kHz at 1 MS/s does not alias.
-    band_share: float = 11 / 16
     training_rows: int = 3
     pilot_step: int = 17  # pilots hop, so that no notch or interferer sits on all of them
-    # After every burst. It covers the delay of an end that is not yet ranged, and lets a
-    # transmitter settle.
-    guard_samples: int = 160
     # The least cells of each field. A control field fills whole symbols, and so does the rest.
     control_cells: int = 258
     reporting_control_cells: int = 344  # with reports of phase and power
-    header_cells: int = 552
+    header_cells: int = HEADER_CELLS
     codeword_bits: int = 4608
     codewords: int = 1  # in a burst, for each bit that a cell carries
     senders: tuple[Sender, ...] = THREE_NODES  # in the order of the nodes
 
     def __post_init__(self) -> None:
         size, long_prefix = self.fft_size, self.training_rows * self.prefix_samples
-        if size & size - 1 or self.columns % 8 or self.prefix_samples % 8 or long_prefix > size:
+        if size & size - 1 or self.prefix_samples % 8 or long_prefix > size:  # kernels rely on it
             raise ValueError(
-                "a waveform needs a power of two as its FFT's size, multiples of 8 as its prefix "
-                "and its count of subcarriers, and a symbol no shorter than the training's prefix"
+                "a waveform needs a power of two as its FFT's size, a multiple of 8 as its prefix, "
+                "and a symbol no shorter than the training's prefix"
             )
 
     @cached_property
     def columns(self) -> int:
-        return 2 * round(self.fft_size * self.band_share / 2)
+        return used_subcarriers(self.fft_size)
 
     @cached_property
     def subcarriers(self) -> Indices:
@@ -91,6 +87,19 @@ class Waveform:
     def bandwidth(self) -> float:
         """From edge to edge, in cycles per sample."""
         return (self.columns + 1) / self.fft_size
+
+    @property
+    def guard_samples(self) -> int:
+        """After each burst, for an end that is not yet ranged, and for a transmitter to settle."""
+        return max(160, 5 * self.prefix_samples)
+
+    @property
+    def echo_reach_samples(self) -> int:
+        """How far from the strongest path others are sought, on either side.
+
+        That is a little past the prefix, but short of where a comb's delay profile repeats.
+        """
+        return min(self.prefix_samples + 1, 3 * self.fft_size // 16)
 
     @property
     def symbol_samples(self) -> int:
@@ -191,9 +200,11 @@ DEFAULT = Waveform()
 
 
 def waveform_of(link: "LinkConfig") -> Waveform:
-    return with_nodes(DEFAULT, link.nodes)
+    return _waveform(link.sizes, link.nodes)
 
 
 @cache
-def with_nodes(waveform: Waveform, nodes: int) -> Waveform:
-    return replace(waveform, senders=chain_senders(nodes) if nodes > 3 else THREE_NODES)
+def _waveform(sizes: Sizes, nodes: int) -> Waveform:
+    """One object for each, since what is computed from a waveform is cached by its identity."""
+    senders = chain_senders(nodes) if nodes > 3 else THREE_NODES
+    return Waveform(**sizes._asdict(), senders=senders)  # type: ignore[arg-type]

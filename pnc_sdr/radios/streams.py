@@ -16,9 +16,6 @@ WORK_DONE = -1
 # Each call into Python costs the same however few samples it moves.
 BUFFER_SAMPLES = 1 << 17
 LENGTH_TAG = "packet_len"
-# Zeros before and after a burst, for a radio's switches to settle and its filters to empty.
-# Together they fit into the guard between two slots.
-PADDING_SAMPLES = (96, 32)
 _START_OF_BURST, _END_OF_BURST = pmt.intern("tx_sob"), pmt.intern("tx_eob")
 _this_thread = threading.local()
 _ANY_BUFFER = ctypes.c_char * (sys.maxsize // 2)
@@ -115,3 +112,11 @@ def tag_burst(block: Any, item: int, tx_time: Any, length: int, length_tag: str)
     else:
         block.add_item_tag(0, item, _START_OF_BURST, pmt.PMT_T)
         block.add_item_tag(0, item + length - 1, _END_OF_BURST, pmt.PMT_T)
+
+
+def padding_samples(guard_samples: int) -> tuple[int, int]:
+    """Zeros before and after a burst, for a radio's switches to settle and its filters to empty.
+
+    Together they fit into the guard between two slots.
+    """
+    return 3 * guard_samples // 5, guard_samples // 5

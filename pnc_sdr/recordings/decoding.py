@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pnc_sdr import sizes
 from pnc_sdr.codes import GivenCode, load_code, with_code
 from pnc_sdr.config import Config, as_config, with_options
 from pnc_sdr.errors import BadInput
@@ -52,6 +53,8 @@ def station_for(
         if not (recording.is_centre_given and holds_carrier):
             recorded.setdefault("carrier_hz", centre_hz)
     unset = {k: v for k, v in recorded.items() if k not in config.link.model_fields_set}
+    if "waveform" in config.link.model_fields_set:
+        unset = {key: value for key, value in unset.items() if key not in sizes.KEYS}
     try:
         config = with_options(config, **unset)
     except BadInput as error:

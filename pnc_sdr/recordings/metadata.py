@@ -7,16 +7,16 @@ from typing import IO, Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from pnc_sdr import modes
-from pnc_sdr.config.sections import CodeRate, DecoderName, ModulationName, SchemeName
+from pnc_sdr import modes, sizes
+from pnc_sdr.config.sections import CodeRate, DecoderName, ModulationName, SchemeName, WaveformName
 from pnc_sdr.config.values import NodeName
 from pnc_sdr.errors import BadInput
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 COLLECTION_SUFFIX = ".sigmf-collection"
 # A reader refuses a higher major version. New keys raise the minor one.
-EXTENSION = {"name": "pnc", "version": "1.1.0", "optional": True}
-LINK_KEYS = (*modes.KEYS, "nodes", "carrier_hz", "sample_rate_hz")
+EXTENSION = {"name": "pnc", "version": "1.2.0", "optional": True}
+LINK_KEYS = (*modes.KEYS, *sizes.KEYS, "nodes", "carrier_hz", "sample_rate_hz")
 _HEAD_BYTES = 4 << 20
 _MOST_BYTES = 256 << 20  # that are parsed whole. A small archive can unpack to far more.
 _Count = Annotated[int, Field(ge=0, lt=2**63)]
@@ -47,6 +47,11 @@ class Ours(BaseModel):
     modulation: ModulationName | None = None
     fec: CodeRate | None = None
     decoder: DecoderName | None = None
+    waveform: WaveformName | None = None
+    fft_size: int | None = None
+    prefix_samples: int | None = None
+    codeword_bits: int | None = None
+    codewords: int | None = None
     nodes: int | None = None
     carrier_hz: float | None = None
     sample_rate_hz: float | None = None

@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pnc_sdr import modes
+from pnc_sdr import modes, sizes
 from pnc_sdr.config import Config, with_options
 from pnc_sdr.errors import BadInput
 from pnc_sdr.link.mac.control import mode_of
@@ -62,7 +63,8 @@ def why_no_frames(recording: Recording, station: Station) -> str:
         return "The recording holds only zeros. Check what wrote it."
     offset_hz = -tuning_offset_hz(recording.centre_hz, recording, station)
     given = _Tuning(False, offset_hz, station.link.sample_rate_hz)
-    best = _search(stretch, recording.sample_rate_hz, given, station)
+    best = _other_waveform(_tuned(stretch, recording.sample_rate_hz, given), given, station)
+    best = best or _search(stretch, recording.sample_rate_hz, given, station)
     if best is None:
         return f"{doubt}A quick search found no link in it. {_CHECKLIST}"
     causes, options = _differences(best, given, recording, station)
@@ -73,6 +75,18 @@ def why_no_frames(recording: Recording, station: Station) -> str:
     passed = "frames" if best.frames else "headers"
     found = "; ".join(causes)
     return f"A quick search finds that {found}. It passes {passed} with: {' '.join(options)}"
+
+
+def _other_waveform(stream: list[Samples], given: _Tuning, station: Station) -> _Trial | None:
+    """Tries the named waveforms, as the recording is tuned now."""
+    link = station.link.model_dump(exclude_unset=True, exclude=set(sizes.KEYS))
+    for name, named in sizes.WAVEFORMS.items():
+        if named != station.link.sizes:
+            with suppress(BadInput):  # the lead may be too long for it
+                other = Station(with_options(Config(), link=link, waveform=name), station.name)
+                if best := _search_as(station.name, other, [given], lambda _: stream):
+                    return best
+    return None
 
 
 def _search(stretch: Samples, file_hz: float, given: _Tuning, station: Station) -> _Trial | None:
@@ -201,6 +215,9 @@ def _differences(
     if best.station.name != station.name:
         causes.append(f"it holds {'uplinks' if best.station.is_relay else 'broadcasts'}")
         options.append(f"--node {best.station.name}")
+    if link.sizes != station.link.sizes:
+        causes.append("the link ran another waveform")
+        options.append(f"--waveform {link.waveform}")
     if other := [key for key in modes.KEYS if getattr(link, key) != getattr(station.link, key)]:
         causes.append("the link ran another mode")
         options += [f"--{key} {getattr(link, key)}" for key in other]

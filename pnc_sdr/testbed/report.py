@@ -1,6 +1,6 @@
 """The figures of an exchange, from what each process counted. docs/results.md defines them."""
 
-from pnc_sdr import __version__
+from pnc_sdr import __version__, sizes
 from pnc_sdr.config import Config
 from pnc_sdr.config.profiles import OFF_DB
 from pnc_sdr.config.rooms import ROOMS
@@ -27,6 +27,7 @@ def _heading(config: Config) -> Figures:
         "report_version": REPORT_VERSION,
         "pnc_sdr_version": __version__,
         **config.link.mode_in_use(),
+        **config.link.model_dump(include=set(sizes.KEYS)),
         **dict.fromkeys(_SHARED_KEYS),
     }
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pnc_sdr import sizes
 from pnc_sdr.config import Config, Fault, load_config
 from pnc_sdr.emulator.channel import Channel
 from pnc_sdr.endpoints.file import FileEndpoint
@@ -14,7 +15,7 @@ from pnc_sdr.phy.frame import FrameFormat
 from pnc_sdr.phy.senders import N1, N3
 from pnc_sdr.testbed.simulation import Simulation
 
-_FIRST_COLLISIONS_S = 0.28
+_FIRST_COLLISIONS_S, _FIRST_COLLISIONS_BURSTS = 0.28, 28
 # On the first beacon, so that the kernels that reject interference run too
 _TONE = Fault(kind="tone", node="n1", at_s=0, duration_s=0.05, level_db=0, frequency_hz=1e5)
 
@@ -23,7 +24,7 @@ def warm_up(config: Config | None = None) -> None:
     """Simulate the start of an exchange in the config's mode or, with none, each modulation."""
     modes = [{"modulation": name} for name in MODULATIONS]
     if config:
-        modes = [config.link.model_dump(include=set(KEYS))]
+        modes = [config.link.model_dump(include={*KEYS, *sizes.KEYS})]
         if own_code_sizes(config.link.fec):  # a user's code warms up in its own check
             del modes[0]["fec"]
     with compiling_in_turn():
@@ -32,8 +33,13 @@ def warm_up(config: Config | None = None) -> None:
         for mode in modes:
             rehearsal = load_config(None, profile="ideal", faults=[_TONE], **mode)
             traffic = dict.fromkeys(rehearsal.topology.ends, lambda s: Arq(s, FileEndpoint()))
-            Simulation(rehearsal, traffic).run(_FIRST_COLLISIONS_S)
             scheme = scheme_of(rehearsal.link)
+            slots_s = (
+                _FIRST_COLLISIONS_BURSTS
+                * scheme.frame.uplink_samples
+                / rehearsal.link.sample_rate_hz
+            )
+            Simulation(rehearsal, traffic).run(max(_FIRST_COLLISIONS_S, slots_s))
             if scheme.is_auto or scheme.decodes_jointly or not config:
                 for frame in scheme.frames:
                     _rehearse_decoders(frame)

@@ -5,7 +5,8 @@ import pytest
 
 from pnc_sdr.config import load_config
 from pnc_sdr.emulator import draws
-from pnc_sdr.emulator.channel import STEP_SAMPLES, WEAKER_SIGNAL_RMS, Channel
+from pnc_sdr.emulator.channel import WEAKER_SIGNAL_RMS, Channel
+from pnc_sdr.emulator.steps import STEP_SAMPLES
 from pnc_sdr.phy import ofdm
 from pnc_sdr.phy.senders import N1, N3
 from pnc_sdr.phy.waveform import DEFAULT

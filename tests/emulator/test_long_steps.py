@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pnc_sdr.config import load_config
-from pnc_sdr.emulator.channel import STEP_SAMPLES, Channel
-from pnc_sdr.emulator.session import step_samples_for
+from pnc_sdr.emulator.channel import Channel
+from pnc_sdr.emulator.steps import STEP_SAMPLES, step_samples_for
 from pnc_sdr.endpoints.pattern import PatternEndpoint
 from pnc_sdr.link.traffic.arq import Arq
 from pnc_sdr.testbed.simulation import Simulation
@@ -26,7 +26,9 @@ FAST = {"sample_rate_hz": 8e6, "start_spread_s": 0}
     ],
 )
 def test_a_step_is_at_most_a_fifth_of_the_lead(options, steps):
-    assert step_samples_for(load_config(**options)) == steps * STEP_SAMPLES
+    assert (
+        step_samples_for(load_config(**options), options["clock"] == "real") == steps * STEP_SAMPLES
+    )
 
 
 def test_each_radio_receives_the_same_signal():

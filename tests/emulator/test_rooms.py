@@ -6,7 +6,8 @@ from scipy import signal, special, stats
 
 from pnc_sdr.config import load_config
 from pnc_sdr.emulator import impairments
-from pnc_sdr.emulator.channel import STEP_SAMPLES, WEAKER_SIGNAL_RMS, Channel
+from pnc_sdr.emulator.channel import WEAKER_SIGNAL_RMS, Channel
+from pnc_sdr.emulator.steps import STEP_SAMPLES
 from pnc_sdr.errors import BadInput
 from pnc_sdr.link.schemes import scheme_of
 from pnc_sdr.phy import ofdm

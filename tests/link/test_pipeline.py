@@ -4,31 +4,12 @@ import ast
 import inspect
 import re
 
-import pytest
-
 from pnc_sdr import stages
 from pnc_sdr.config import load_config
 from pnc_sdr.endpoints.pattern import PatternEndpoint
 from pnc_sdr.link.observing import observe
 from pnc_sdr.link.traffic.forwarding import Forwarding
-from pnc_sdr.phy import waveform
 from pnc_sdr.testbed.simulation import Simulation
-from tests.support import assert_crossed, file_simulation, report_of
-
-
-@pytest.mark.parametrize(
-    "options",
-    [{}, {"scheme": "anc"}, {"scheme": "snc", "modulation": "auto"}, {"nodes": 4}],
-    ids=str,
-)
-def test_files_cross_with_an_fft_of_256(monkeypatch, files, options):
-    monkeypatch.setattr(waveform, "DEFAULT", waveform.Waveform(fft_size=256))
-    simulation = file_simulation(*files, start_spread_s=0, **options)
-    simulation.run(10)
-    assert_crossed(*files, nodes=options.get("nodes", 3))
-    assert report_of(simulation)["frames_resent"] <= 2
-    if "nodes" not in options:
-        assert simulation.pipelines["n1"].station.uplink_samples == (3 + 30) * (256 + 16)
 
 
 def patterns(**more):

@@ -54,6 +54,33 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if code is None else 'none' }
+-   id: waveform
+    label: Waveform
+    dtype: string
+    default: "''"
+    options: ["''", "'default'", "'short'", "'wide'"]
+    option_labels: [From config, default, short, wide]
+    hide: ${ 'none' if waveform else 'part' }
+-   id: fft_size
+    label: FFT Size
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if fft_size else 'part' }
+-   id: prefix_samples
+    label: Prefix Samples
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if prefix_samples else 'part' }
+-   id: codeword_bits
+    label: Codeword Bits
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if codeword_bits else 'part' }
+-   id: codewords
+    label: Codewords
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if codewords else 'part' }
 
 # What other fields see while you edit. A Companion on another Python cannot read the config.
 value: >-
@@ -75,7 +102,9 @@ templates:
             pnc_program.prepare()
     var_make: >-
         self.${id} = ${id} = pnc_program.Program(self, ${config_file}, ${scheme}, ${modulation},
-        ${fec}, ${report}, ${decoder}, ${nodes}, ${patience_s}, code=${code})
+        ${fec}, ${report}, ${decoder}, ${nodes}, ${patience_s}, code=${code}, waveform=${waveform},
+        fft_size=${fft_size}, prefix_samples=${prefix_samples}, codeword_bits=${codeword_bits},
+        codewords=${codewords})
 
 documentation: |-
     Reads the config, and makes the generated program behave as pnc-sdr node does. It loads the
@@ -96,5 +125,10 @@ documentation: |-
     - Patience (s): The link's timeout_s and start_timeout_s, if the config sets neither. 0 keeps
       their defaults.
     - Code: Your own linear code in place of FEC: the object, or 'my_module:MyCode' in quotes.
+    - Waveform: default; short, for a low delay; or wide, for a high sample rate.
+    - FFT Size: Overrides the waveform's, unless it is 0.
+    - Prefix Samples: Likewise.
+    - Codeword Bits: Likewise.
+    - Codewords: Likewise.
 
 file_format: 1

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
-from pnc_sdr import modes
+from pnc_sdr import modes, sizes
 from pnc_sdr.config import Config, LinkConfig, with_options
 from pnc_sdr.errors import JobFailed
 from pnc_sdr.experiments.sweeps.bench_node import serve_runs
@@ -25,7 +25,8 @@ from pnc_sdr.testbed.open_radios import listen_to_nodes, start_nodes
 from pnc_sdr.testbed.processes import Family
 
 _log = logging.getLogger(__name__)
-_TUNING = {"carrier_hz", "sample_rate_hz", "nodes"}  # a change in these opens the radios again
+# A change in these opens the radios again.
+_TUNING = {"carrier_hz", "sample_rate_hz", "nodes", *sizes.KEYS}
 # The first run: each end sends alone and at nominal power, in the most robust mode.
 _SURVEY = LinkConfig(scheme="snc").model_dump(exclude=_TUNING)
 _SURVEY_FRAMES = 50

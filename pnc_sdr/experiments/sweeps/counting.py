@@ -53,11 +53,12 @@ def _wrong_bits(word: bytes, known: bytes) -> int:
 def known_traffic(seed: int, note: Note, station: Station) -> Stage:
     """An end's ARQ, which always has more to send."""
     seeds = [seed << 64 | sender for sender in (station.sender, station.peer)]
-    if not (station.is_chain or station.link.is_auto):
-        arq = build(Arq, station, _Unchecked(*seeds))
+    has_known_words = not (station.is_chain or station.link.is_auto)
+    endpoint = (_Unchecked if has_known_words else PatternEndpoint)(*seeds)
+    arq = build(Arq, station, endpoint)
+    observe(arq, gives=_Progress(station, endpoint, note).see)
+    if has_known_words:
         arq.route = _KnownRoute(station, seed, note)
-        return arq
-    arq = build(Arq, station, PatternEndpoint(*seeds))
     if station.link.is_auto:
         arq.framing = pieces = _NotedPieces(station, note)
         observe(arq, takes=partial(setattr, pieces, "tx"))
@@ -67,6 +68,31 @@ def known_traffic(seed: int, note: Note, station: Station) -> Stage:
 class _Unchecked(PatternEndpoint):
     def write(self, data: bytes) -> None:
         """The route has sent other bytes, and has checked them."""
+        self._incoming.taken += len(data)
+
+
+class _Progress:
+    """Notes how many bytes the ARQ has taken and delivered, and when, on the beacons' clock."""
+
+    def __init__(self, station: Station, endpoint: PatternEndpoint, note: Note) -> None:
+        self._station, self._endpoint, self._note = station, endpoint, note
+        self._counts, self._cycle, self._clock_offset = (0, 0), 0, 0
+
+    def see(self, messages: list[Transmission]) -> None:
+        station, plan = self._station, self._station.plan
+        for tx in messages:
+            if tx.sending and not tx.is_extra:
+                slot_time = plan.start(tx.cycle, plan.uplink_of(station.sender))
+                self._cycle, self._clock_offset = tx.cycle, slot_time - tx.tx_time
+            (read, written), time = (
+                self._endpoint.bytes_read_and_written,
+                tx.now + self._clock_offset,
+            )
+            if read > self._counts[0]:
+                self._note("taken", self._cycle, station.sender, read, time)
+            if written > self._counts[1]:
+                self._note("delivered", self._cycle, station.peer, written, time)
+            self._counts = read, written
 
 
 class _KnownRoute(RelayRoute):

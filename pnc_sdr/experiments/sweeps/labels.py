@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from pnc_sdr import sizes
 from pnc_sdr.config import as_understood, load_config
 
 # The columns that get a figure.
@@ -15,6 +16,7 @@ MEASURES = {
     "end_to_end_fer": "end-to-end FER",
     "goodput_bps": "goodput (kbit/s)",
     "phase_rms_deg": "phase error (° rms)",
+    "delay_ms": "delay (ms)",
 }
 # A setting's name and unit. Any other goes by its key.
 _SETTINGS = {
@@ -67,7 +69,7 @@ def measure_text(column: str, value: float | None) -> str:
         return "–"
     if column == "goodput_bps":
         return f"{value / 1000:.1f}"
-    if column in ("phase_rms_deg", "measured_snr_db"):
+    if column in ("phase_rms_deg", "measured_snr_db", "delay_ms"):
         return f"{value:.1f}"
     return f"{value:.2e}" if 0 < value < 1 else f"{value:g}"
 
@@ -148,7 +150,9 @@ def shared_phrases(row: Mapping[str, Any], about: Mapping[str, Any], but: str = 
     keys += ["mapping"] * any(about["mappings"].values())
     keys += ["variant"] * any(about.get("variants", {}).values())
     shared = (key for key in keys if key not in (*about["axes"], but))
-    return list(filter(None, (describe(unusual | dict(row), [key]) for key in shared)))
+    phrases = list(filter(None, (describe(unusual | dict(row), [key]) for key in shared)))
+    is_one_waveform = {*about["axes"], but}.isdisjoint(sizes.KEYS)
+    return phrases + sizes.describe(row) * is_one_waveform
 
 
 def flat_channel(channel: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,16 +1,18 @@
 """Adds up the entries of all nodes in one run. Nothing here goes back to a node."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from math import log10
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from pnc_sdr import modes
 from pnc_sdr.config import Config
-from pnc_sdr.experiments.sweeps.tally import Errors, Tally
+from pnc_sdr.experiments.sweeps.tally import DELAY_STEP_MS, Errors, Tally
 from pnc_sdr.link.mac.control import MAX_AGE
 from pnc_sdr.link.station import Figures, Station
 from pnc_sdr.link.traffic.pieces import TAG_BYTES
@@ -84,8 +86,21 @@ class Ledger:
             amplitude_rms_db=None,
             measured_snr_db=10 * log10(min(snrs)) if snrs else None,
             figures={key: x for own in summaries.values() for key, x in own["users"].items()},
+            frames_by_delay=Counter(self._delays()),
             **counts,
         )
+
+    def _delays(self) -> Iterator[int]:
+        """For each frame that was delivered: the time since its bytes were taken."""
+        steps_per_sample = 1000 * self._station.seconds(1) / DELAY_STEP_MS
+        for end in self._ends:
+            taken, delivered = (
+                [entry[2:] for entry in self._entries[kind] if entry[1] == end]
+                for kind in ("taken", "delivered")
+            )
+            for count, time in taken:
+                if (at := bisect_left(delivered, count, key=itemgetter(0))) < len(delivered):
+                    yield round((delivered[at][1] - time) * steps_per_sample)
 
     def _count_words(self, cycles: range) -> Figures:
         station, arrivals = self._station, self._entries["arrival"]

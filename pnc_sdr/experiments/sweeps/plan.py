@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pnc_sdr import __version__
+from pnc_sdr import __version__, sizes
 from pnc_sdr.codes import with_code
 from pnc_sdr.config import Config, LinkConfig, as_understood, with_options
 from pnc_sdr.config.responses import check_paths
@@ -34,7 +34,7 @@ _BASICS = ("scheme", "modulation", "fec", "profile", "snr_db", "seed", "align", 
 _FORCED_ERRORS = ("phase_error_deg", "power_error_db", "timing_error_samples")
 _CONDITIONS = ("phase_walk_deg_per_sqrt_ms", "latency_ms", "room", "speed_kmh")
 # Every row has these, swept or not.
-_USUAL_SETTINGS = (*_BASICS, *_FORCED_ERRORS, *_CONDITIONS, "decoder", "nodes")
+_USUAL_SETTINGS = (*_BASICS, *_FORCED_ERRORS, *_CONDITIONS, "decoder", "nodes", *sizes.KEYS)
 
 _SNRS = ("snr_db", "downlink_snr_db")  # on radios, the receivers make these
 

@@ -111,6 +111,7 @@ def _read_through(rows: list[Row], about: dict[str, Any]) -> None:
     caption(rows[0], about)
     for row in rows:
         connected_text(row)
+        row.setdefault("delay_ms", None)  # earlier releases did not measure it
         hash(tuple(row[key] for key in about["axes"]))
         for key in ("snr_db", *MEASURES):
             if not isinstance(row[key], int | float | None):

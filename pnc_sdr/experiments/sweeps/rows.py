@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
 from pnc_sdr.config import as_understood
@@ -11,7 +11,7 @@ from pnc_sdr.experiments.sweeps import own_theory
 from pnc_sdr.experiments.sweeps.intervals import interval
 from pnc_sdr.experiments.sweeps.labels import is_snr_as_found
 from pnc_sdr.experiments.sweeps.plan import Point
-from pnc_sdr.experiments.sweeps.tally import Errors, Tally
+from pnc_sdr.experiments.sweeps.tally import DELAY_STEP_MS, Errors, Tally
 
 Row = dict[str, Any]
 
@@ -56,6 +56,7 @@ def merge(point: Point, tallies: Sequence[Tally], about: Mapping[str, Any]) -> R
         "ebn0_db": None if bits_db is None else settings["snr_db"] - bits_db,
         "measured_snr_db": measured_db,
         "reached": is_reached,
+        "delay_ms": _median_delay_ms(counted),
     }
     return row | _users_figures(counted, taken={*row, *circumstances})
 
@@ -67,6 +68,11 @@ def _goodputs_bps(tallies: Sequence[Tally], cycles: int) -> list[float | None]:
     useful, due = [t.useful_frames for t in tallies], [2 * t.frames for t in tallies]
     shares = sum(useful) / sum(due), *interval(useful, due, cycles)
     return [None if share is None else share * tallies[0].peak_goodput_bps for share in shares]
+
+
+def _median_delay_ms(tallies: Sequence[Tally]) -> float | None:
+    frames = sum((Counter(tally.frames_by_delay) for tally in tallies), Counter())
+    return round(median(frames.elements()) * DELAY_STEP_MS, 2) if frames else None
 
 
 def _users_figures(tallies: Sequence[Tally], taken: set[str]) -> Row:

@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel
 
+DELAY_STEP_MS = 0.1
+
 
 class Errors(BaseModel, frozen=True):
     """Error counts. A missed frame counts as wrong, with half its bits wrong, as if guessed."""
@@ -35,6 +37,7 @@ class Tally(BaseModel, frozen=True):
     phase_rms_deg: float | None
     amplitude_rms_db: float | None
     frames_in_mode: dict[str, int] = {}
+    frames_by_delay: dict[int, int] = {}  # in steps of DELAY_STEP_MS
     middle_sir_db: float | None = None  # this and the next are set only on a chain
     acquisition_s: float | None = None
     measured_snr_db: float | None = None  # the relay's own estimate, of the weaker end

@@ -2,12 +2,10 @@
 
 from pnc_sdr.link.loops.averaging import Averaging, History
 
-# In cycles per sample. Chosen: a step this far over a beacon's error is a radio that was retuned.
-RETUNING_FREQUENCY = 1e-4
-# Chosen: a change of path within the prefix moves a beacon by less. A larger jump means that
+# Of the prefix. Chosen: a change of path within it moves a beacon by less. A larger jump means that
 # samples were lost or the relay restarted.
-_BEACON_JUMP_SAMPLES = 9.0
-_REPORT_JUMP_SAMPLES = 3.0  # chosen: two such errors in a row are neither noise nor a brief fade
+_BEACON_JUMP_SHARE = 9 / 16
+_REPORT_JUMP_SHARE = 3 / 16  # chosen: two such errors in a row are neither noise nor a brief fade
 _PATH_GAIN = 0.15  # chosen: about seven beacons are averaged
 _RF_DELAY_GAIN = 0.1  # chosen: about ten reports are averaged
 # Close to (1 - sqrt(1 - gain))², which damps such a loop critically, so that it does not ring.
@@ -28,16 +26,18 @@ class RelayClock:
     moving path is never mistaken for a drifting clock.
     """
 
-    def __init__(self, most_stretch_step: float) -> None:
+    def __init__(self, most_stretch_step: float, prefix_samples: int) -> None:
         """After a step over `most_stretch_step`, the carrier moved but not the sample clock."""
         self._most_stretch_step = most_stretch_step
+        self._beacon_jump_samples = _BEACON_JUMP_SHARE * prefix_samples
+        self._report_jump_samples = _REPORT_JUMP_SHARE * prefix_samples
         self.stretch = self.path_samples = 0.0
         self._relay_time = self._local_time = self._stretch_correction = 0.0
         self._path_averaging = Averaging(_PATH_GAIN)
         self._rf_delay_samples = 0.0
         self._rf_delay_averaging = Averaging(_RF_DELAY_GAIN)
         self._rf_delay_used: History[float] = History()
-        self._spread_samples = _REPORT_JUMP_SAMPLES / 10
+        self._spread_samples = self._report_jump_samples / 10
         self._was_far_off = False
 
     @property
@@ -59,7 +59,7 @@ class RelayClock:
 
     def would_jump(self, relay_time: int, local_time: float) -> bool:
         error = local_time - self.line(relay_time) - self.path_samples
-        return abs(error) > _BEACON_JUMP_SAMPLES or relay_time <= self._relay_time
+        return abs(error) > self._beacon_jump_samples or relay_time <= self._relay_time
 
     def hear_beacon(self, relay_time: int, local_time: float, stretch: float) -> bool:
         """Update the clock, and return whether it jumped. `stretch` is from the carrier offset."""
@@ -88,7 +88,7 @@ class RelayClock:
         if cycle not in self._rf_delay_used:
             return False
         error = self._rf_delay_used[cycle] + late_samples - self._rf_delay_samples
-        is_far_off = abs(error) > _REPORT_JUMP_SAMPLES
+        is_far_off = abs(error) > self._report_jump_samples
         has_jumped = not self.is_ranged or (is_far_off and self._was_far_off)
         self._was_far_off = is_far_off and not has_jumped
         weight = self._rf_delay_averaging.weight(restart=has_jumped)

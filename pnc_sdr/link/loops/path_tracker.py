@@ -5,7 +5,6 @@ import math
 from collections import deque
 from typing import Any, NamedTuple
 
-from pnc_sdr.link.loops.clock import RETUNING_FREQUENCY
 from pnc_sdr.link.loops.path_bank import PathBank
 from pnc_sdr.link.mac.control import MAX_AGE
 from pnc_sdr.link.messages import Beacon
@@ -20,7 +19,10 @@ from pnc_sdr.phy.tracking.path_model import DRIFT, RF_PHASE, SHIFT, SPEED, TIME_
 # After a whole one the filter starts again. The uplinks already under way are then so far off
 # frequency that the relay cannot measure their phase.
 _JUMPS_TO_RESTART = 5
+_LEAST_RETUNING_HZ = 100.0  # a burst of over 9 ms measures frequency no better
 _LONGEST_GAP_S = 0.25  # chosen: by then a `pluto`'s phase is unpredictable
+# With a prefix of 16 the estimator fits 0 to 25, by the echoes. A longer one adds more.
+_UNKNOWNS = 6
 _MOST_WAITING = MAX_AGE + 8
 _SHORT_QUEUE = 4  # chosen: with the default leads at 1 MS/s, a forecast has the latest report
 
@@ -44,9 +46,13 @@ class PathTracker:
 
     def __init__(self, station: Station, rf_agility: float = 1.0) -> None:
         self._sample_rate_hz, self._waveform = station.link.sample_rate_hz, station.waveform
-        # A burst that is longer than at 1 MS/s measures frequency no better.
-        retuning_hz = RETUNING_FREQUENCY * max(1e6, self._sample_rate_hz)
+        retuning_hz = max(_LEAST_RETUNING_HZ, station.retuning_frequency * self._sample_rate_hz)
         self._jump = 2 * math.pi * retuning_hz / _JUMPS_TO_RESTART
+        self._longest_gap_samples = max(
+            station.samples(_LONGEST_GAP_S), 1.5 * station.cycle_samples
+        )
+        more_prefix = max(0, self._waveform.prefix_samples - 16)
+        self._unknowns = _UNKNOWNS + 2 * self._waveform.used_share * more_prefix
         self.damping = station.parts.damping(station)
         self._bank = PathBank(self._waveform.columns, self._jump, rf_agility, self.damping)
         self._settled = self._bank.filters
@@ -94,7 +100,7 @@ class PathTracker:
 
     def hear_beacon(self, beacon: Beacon) -> None:
         time, phase = float(beacon.times[0]), float(beacon.phases_rad[0])
-        is_new = not 0 < (time - self._heard_at) / self._sample_rate_hz < _LONGEST_GAP_S
+        is_new = not 0 < time - self._heard_at < self._longest_gap_samples
         is_new |= beacon.follows_a_jump
         speed = 2 * math.pi * beacon.frequency * self._sample_rate_hz
         if abs(speed - self._heard_speed) > _JUMPS_TO_RESTART * self._jump:
@@ -116,6 +122,7 @@ class PathTracker:
             beacon.amplitude**2 / 10 ** (beacon.snr_db / 10),
             speed,
             self._waveform.training_rows * self._waveform.columns,
+            self._unknowns,
         )
         if is_new:
             self._waiting.clear()

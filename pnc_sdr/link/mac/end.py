@@ -50,7 +50,7 @@ class EndScheduler(Scheduler):
     def _schedule(self, rx: Reception, heard: Transmission, window: range) -> list[Transmission]:
         if rx.senders:
             self._burst_at = rx.now
-        if rx.control and (control := self._read_control(rx.control)):
+        if rx.control and (control := self._read_control(rx)):
             self._follow(rx, control, heard)
         messages = self._due_bursts(heard, window) or [heard]
         for tx in messages:
@@ -69,14 +69,16 @@ class EndScheduler(Scheduler):
             return LinkState.UNHEARD
         return LinkState.READY if self._control.ready else LinkState.WAITING_FOR_PEER
 
-    def _read_control(self, word: bytes) -> Control | None:
-        control = Control.unpack(word, self.station.frame)
-        agrees = self._agrees(RELAY, mismatch_text("the relay", control.mode, self._mode))
-        if not agrees or control.slot >= len(self._slots_of(control)):
-            return None
+    def _read_control(self, rx: Reception) -> Control | None:
+        control = Control.unpack(rx.control, self.station.frame)
         if self._control:
             control.cycle = unwrapped_cycle(control.cycle, self._control.cycle)
-        return control
+        mismatch = mismatch_text("the relay", control.mode, self._mode)
+        slots = self._slots_of(control)[control.slot :]
+        if slots and not mismatch:
+            due = self.station.plan.start(control.cycle, slots[0])
+            mismatch = self._follower.other_waveform("the relay", due, rx.start)
+        return control if self._agrees(RELAY, mismatch) and slots else None
 
     def _slots_of(self, control: Control) -> list[Slot]:
         return self.station.plan.uplinks if control.is_extra else self.station.plan.downlinks

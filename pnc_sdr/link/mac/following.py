@@ -3,13 +3,14 @@
 import dataclasses
 import math
 
-from pnc_sdr.link.loops.clock import RETUNING_FREQUENCY, RelayClock
+from pnc_sdr.link.loops.clock import RelayClock
 from pnc_sdr.link.messages import Arrival, Reception, Transmission
 from pnc_sdr.link.station import Station
 from pnc_sdr.phy.senders import members
 
 # Of the prefix. Chosen: in multipath, a single burst gives its timing no better.
 _RANGED_WITHIN_SHARE = 0.25
+_PACE_TOLERANCE = 0.002  # 20 times any two crystals' difference, and under a symbol in a burst
 _PROBES_TO_BE_RANGED = 2
 _CYCLES_TO_LOSE_A_FOLLOWER = 16
 
@@ -20,12 +21,28 @@ class Follower:
     def __init__(self, station: Station, cycles_to_coast: int) -> None:
         """Without a beacon for longer than `cycles_to_coast`, a node stops transmitting."""
         self._station, self._coast_samples = station, cycles_to_coast * station.cycle_samples
-        self.clock = RelayClock(abs(station.stretch(RETUNING_FREQUENCY)))
+        self.clock = RelayClock(
+            abs(station.stretch(station.retuning_frequency)), station.waveform.prefix_samples
+        )
         self.beacon_at = self.report_at = self.busy_until = -math.inf
         self.has_been_ready = self._doubts_a_jump = False
+        self._latest_beacon, self._pace = (math.inf, 0.0), 1.0
 
     def is_in_step(self, now: int) -> bool:
         return now - self.beacon_at <= self._coast_samples
+
+    def other_waveform(self, leader: str, due: int, time: float) -> str:
+        """Say so if beacons come at another pace than their numbers mean in our waveform, or ""."""
+        (due_before, time_before), self._latest_beacon = self._latest_beacon, (due, time)
+        pace = (time - time_before) / (due - due_before) if due > due_before else 1.0
+        is_steady, self._pace = abs(pace - self._pace) < _PACE_TOLERANCE, pace
+        gaps = self._station.heard.gaps
+        if abs(pace - 1) < _PACE_TOLERANCE or not is_steady or (gaps and gaps[-1][0] > time_before):
+            return ""
+        return (
+            f"{leader} runs another waveform: its cycle is {pace:.2f} times as long as this "
+            "node's. Give all nodes the same --waveform and sizes."
+        )
 
     def hear_beacon(
         self, rx: Reception, arrival: Arrival, due: int, is_ready: bool, heard: Transmission

@@ -11,7 +11,7 @@ from pnc_sdr.link.messages import Reception
 from pnc_sdr.phy.arrays import Samples
 from pnc_sdr.phy.senders import RELAY, members
 
-KEPT_SAMPLES = 1 << 17  # three cycles of the slowest scheme, and a megabyte
+_LEAST_KEPT_SAMPLES, _KEPT_CYCLES = 1 << 17, 3
 SNAPSHOT_INTERVAL_S = 0.5  # half of the shortest time-out, so that a snapshot shows the fault
 _KEPT_BURSTS = 64
 _KEPT_GAPS = 256
@@ -31,13 +31,14 @@ class HeardBurst(NamedTuple):
 class Heard:
     """The latest bursts and gaps, and a snapshot of samples, renewed every `interval_samples`."""
 
-    def __init__(self, interval_samples: int) -> None:
-        self._interval_samples = max(interval_samples, KEPT_SAMPLES)
+    def __init__(self, interval_samples: int, cycle_samples: int) -> None:
+        kept_samples = max(_LEAST_KEPT_SAMPLES, _KEPT_CYCLES * cycle_samples)
+        self._interval_samples = max(interval_samples, kept_samples)
         self.now = self.samples = 0
         self.quietest_power = math.inf
         self.bursts: dict[int, deque[HeardBurst]] = defaultdict(lambda: deque(maxlen=_KEPT_BURSTS))
         self.gaps: deque[tuple[int, int]] = deque(maxlen=_KEPT_GAPS)  # each one's end and length
-        self._filling, self._snapshot = np.empty((2, KEPT_SAMPLES), np.complex64)
+        self._filling, self._snapshot = np.empty((2, kept_samples), np.complex64)
 
     def note_samples(self, first_sample: int, samples: Samples) -> None:
         if self.samples and first_sample > self.now:
@@ -68,7 +69,7 @@ class Heard:
 
     def latest_samples(self) -> Samples:
         """Return the last full snapshot, or all samples so far. Gaps are left out, not filled."""
-        is_first = self.samples < KEPT_SAMPLES
+        is_first = self.samples < len(self._filling)
         return (self._filling[: self.samples] if is_first else self._snapshot).copy()
 
 

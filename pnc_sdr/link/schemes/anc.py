@@ -104,7 +104,7 @@ def _smooth_gain(matches: Samples, energies: Samples, row_cells: int) -> Samples
     """The least-squares gain on each cell, over the symbols around its own."""
     window = np.hanning(15)
     matched, energy = (
-        np.convolve(values.reshape(-1, row_cells).sum(axis=1), window, "same")
+        np.convolve(values.reshape(-1, row_cells).sum(axis=1), window)[7:-7]
         for values in (matches, energies)
     )
     return np.repeat(matched / (energy + 1e-30), row_cells).astype(np.complex64)

@@ -30,11 +30,8 @@ def _known(waveform: Waveform, sender: int, rows: int) -> tuple[Any, ...]:
     known = band_of(waveform), waveform.training(sender), where.pilot_columns
     times = where.row_centres / waveform.symbol_samples
     elapsed = times - times[waveform.training_rows // 2]
-    furthest = waveform.prefix_samples - channel.SHORT_OF_PREFIX_SAMPLES
-    delays = _search(waveform.slopes, furthest, channel.DELAY_STEP_SAMPLES)
-    drifts = _search(
-        elapsed, channel.DRIFT_SEARCH_RAD_PER_SYMBOL, channel.DRIFT_STEP_RAD_PER_SYMBOL
-    )
+    delays = _search(waveform.slopes, *channel.delay_search(waveform))
+    drifts = _search(elapsed, *channel.drift_search(rows))
     return *known, *channel.echo_basis(waveform, sender), elapsed, delays, drifts, where.from_grid
 
 
@@ -59,7 +56,7 @@ def _estimate(
 ) -> tuple[Samples, float, float, Samples, Floats, float, float, float, Samples]:
     """The fields of a ChannelEstimate."""
     seen, expected = np.zeros(len(known), np.complex64), np.empty(len(known), np.complex64)
-    (size, prefix, _, slopes, _), rows, known_power = band, len(grid) - len(pilot_columns), 0.0
+    (size, prefix, _, _, slopes, _), rows, known_power = band, len(grid) - len(pilot_columns), 0.0
     for k in range(len(known)):
         if known[k] != 0:
             seen[k] = _column_sum(grid, rows, k) / (rows * known[k])
@@ -209,19 +206,14 @@ def _track_phase(
 def _row_gains(
     grid: Samples, expected: Samples, pilot_columns: Indices, phases: Floats, noise: float
 ) -> Samples:
-    gains = np.exp(1j * phases).astype(np.complex64)
+    matches, energies = np.zeros(len(grid), np.complex128), np.zeros(len(grid))
     first_data = len(grid) - len(pilot_columns)
-    excess, leverage = 0.0, 1e-30
     for row in range(first_data, len(grid)):
         for column in pilot_columns[row - first_data]:
-            pilot = expected[column] * gains[row]
-            excess += (row - first_data // 2) * ((grid[row, column] - pilot) * np.conj(pilot)).real
-            leverage += (row - first_data // 2) ** 2 * power_of(pilot)
-    slope, variance = excess / leverage, noise / (2 * leverage)
-    slope *= max(0.0, 1 - channel.LEAST_SLOPE_SIGMAS**2 * variance / (slope**2 + 1e-30))
-    for row in range(len(grid)):
-        gains[row] *= max(channel.LEAST_AMPLITUDE, 1 + slope * (row - first_data // 2))
-    return gains
+            matches[row] += grid[row, column] * np.conj(expected[column])
+            energies[row] += power_of(expected[column])
+    gains = channel.row_gains(matches, energies, phases, first_data // 2, noise)
+    return gains.astype(np.complex64)
 
 
 @kernel

@@ -10,7 +10,7 @@ from pnc_sdr.phy.accel.kernels import kernel
 from pnc_sdr.phy.accel.simd import WIDTH, load, store, times_j
 from pnc_sdr.phy.arrays import Samples
 
-_LONGEST = 4096
+_LONGEST = 8192
 _TWIDDLES = np.exp(-2j * np.pi * np.arange(_LONGEST) / _LONGEST).astype(np.complex64)
 
 
@@ -22,7 +22,7 @@ def empty_columns(length: int, least_columns: int) -> Samples:
 
 @kernel
 def fft_columns(columns: Samples) -> Samples:
-    """The FFT of each column, whose length is a power of two up to 4096. The input is overwritten.
+    """The FFT of each column, whose length is a power of two up to 8192. The input is overwritten.
 
     >>> columns = np.arange(256, dtype=np.complex64).reshape(32, 8)
     >>> bool(np.allclose(fft_columns(columns.copy()), np.fft.fft(columns, axis=0), atol=1e-2))

@@ -111,15 +111,21 @@ def copy_spans(target: Samples, source: Samples, spans: Indices) -> Samples:
 
 @kernel
 def ranked(values: Floats, rank: int) -> float:
-    """np.sort(values)[-rank]. For a few values, counting beats sorting."""
-    least = np.inf
-    for value in values:
-        larger = 0
-        for i in range(len(values)):
-            larger += values[i] > value
-        if larger < rank:
-            least = min(least, value)
-    return least
+    """np.sort(values)[-rank], by halving the range of values that it can be in."""
+    low, high = values.min(), values.max()
+    for _ in range(len(values)):  # each pass rules out at least one
+        middle, at_least = (low + high) / 2 if low <= 0 else np.sqrt(low * high), 0
+        if not low < middle < high:
+            middle = high
+        below, above = low, high
+        for value in values:
+            at_least += value >= middle
+            below = max(below, value if value < middle else low)
+            above = min(above, value if value >= middle else high)
+        low, high = (above, high) if at_least >= rank else (low, below)
+        if at_least == rank or not low < high:
+            break
+    return low
 
 
 @kernel

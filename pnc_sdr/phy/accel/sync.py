@@ -12,23 +12,23 @@ from pnc_sdr.phy.accel.ofdm import delay_ramp, rotate
 from pnc_sdr.phy.arrays import Floats, Indices, Samples
 from pnc_sdr.phy.ofdm import modulate
 from pnc_sdr.phy.sync import delay_spread, preamble
-from pnc_sdr.phy.sync.preamble import BLOCK_SAMPLES, MEAN_SHARE, OVERSAMPLING, Preamble
+from pnc_sdr.phy.sync.preamble import BLOCKS_PER_PERIOD, MEAN_SHARE, OVERSAMPLING, Preamble
 from pnc_sdr.phy.waveform import Waveform
 
-Band = tuple[int, int, Indices, Floats, Floats]
+Band = tuple[int, int, int, Indices, Floats, Floats]
 
 
 @cache
 def band_of(waveform: Waveform) -> Band:
-    sizes = waveform.fft_size, waveform.prefix_samples
+    sizes = waveform.fft_size, waveform.prefix_samples, waveform.echo_reach_samples
     return *sizes, waveform.subcarriers, waveform.slopes, delay_spread.taper(waveform)
 
 
 def find_repetition(
     waveform: Waveform, samples: Samples, threshold: float
 ) -> tuple[int, int, float]:
-    period, span = waveform.fft_size // BLOCK_SAMPLES, waveform.preamble_samples // BLOCK_SAMPLES
-    return _find_repetition(samples, threshold, period, span - period)
+    size = waveform.fft_size // BLOCKS_PER_PERIOD
+    return _find_repetition(samples, threshold, size, preamble.window_samples(waveform) // size)
 
 
 def identify(
@@ -59,19 +59,20 @@ def _known(waveform: Waveform, senders: tuple[int, ...]) -> tuple[Any, ...]:
 
 @kernel
 def _find_repetition(
-    samples: Samples, threshold: float, period: int, window: int
+    samples: Samples, threshold: float, size: int, window: int
 ) -> tuple[int, int, float]:
-    """`period` and `window` are in blocks."""
-    blocks, span = len(samples) // BLOCK_SAMPLES, period + window
+    """`size` is a block's, and `window` is in blocks."""
+    period = BLOCKS_PER_PERIOD
+    blocks, span = len(samples) // size, period + window
     # For each block, and for the window that ends with it: Σ y, Σ y conj(y a period before), Σ |y|²
     of_block, of_window = np.empty((blocks, 3), np.complex128), np.empty((blocks, 3), np.complex128)
     rise, peak, longest_rise = -1, -1, preamble.LONGEST_RISE_PERIODS * period
     best, fraction = threshold**2, 0.0
     for block in range(blocks):
-        new = np.uint64(block * BLOCK_SAMPLES)
-        old = np.uint64(max(0, block - period) * BLOCK_SAMPLES)
+        new = np.uint64(block * size)
+        old = np.uint64(max(0, block - period) * size)
         total, product, energy = np.complex64(0), np.complex64(0), np.float32(0)
-        for i in range(np.uint64(BLOCK_SAMPLES)):
+        for i in range(np.uint64(size)):
             total += samples[new + i]
             product += samples[new + i] * np.conj(samples[old + i])
             energy += power_of(samples[new + i])
@@ -81,7 +82,7 @@ def _find_repetition(
             late_sum += of_block[i, 0]
             correlation += of_block[i, 1]
             late_energy += of_block[i, 2]
-        share = 1 / (window * BLOCK_SAMPLES)
+        share = 1 / (window * size)
         late_energy -= MEAN_SHARE * share * power_of(late_sum)
         of_window[block, 0], of_window[block, 2] = late_sum, late_energy
         first = block + 1 - span
@@ -94,9 +95,9 @@ def _find_repetition(
             fraction = math.atan2(correlation.imag, correlation.real) / (2 * np.pi)
             rise = first if rise < 0 else rise
         if rise >= 0 and (first - peak > window or first - rise >= longest_rise):
-            return peak * BLOCK_SAMPLES, (block + 1) * BLOCK_SAMPLES, fraction
+            return peak * size, (block + 1) * size, fraction
     resume = rise if rise >= 0 else max(0, blocks + 1 - span)
-    return resume * BLOCK_SAMPLES, 0, 0.0
+    return resume * size, 0, 0.0
 
 
 @kernel
@@ -113,7 +114,7 @@ def _identify(
     templates: Samples,
 ) -> tuple[int, int, float]:
     """Return the first sample, the bit mask of the senders (0 if none), and the frequency."""
-    (size, prefix, subcarriers, _, _), (search, most_shift, rows) = band, limits
+    (size, prefix, _, subcarriers, _, _), (search, most_shift, rows) = band, limits
     periods = samples[search + rows * prefix :][: rows * size]
     spectrum = fft_columns(_fold(periods, fraction, size))[:, 0]
     likely = round(likely_frequency * size - fraction)
@@ -229,13 +230,13 @@ def _correlation(window: Samples, template: Samples) -> float:
 
 @kernel
 def path_span(band: Band, seen: Samples, strongest: float) -> tuple[float, float]:
-    size, prefix, subcarriers, slopes, taper = band
+    size, _, reach, subcarriers, slopes, taper = band
     level, half = seen * delay_ramp(slopes, -strongest), len(seen) // 2
     bins = empty_columns(size, 1)
     bins[0, 0] = (level[half - 2] + level[half + 1]) / 2
     for column, k in enumerate(subcarriers):
         bins[-k, 0] = level[column] * taper[column]  # mirrored, which makes the FFT an inverse
-    profile, furthest = fft_columns(bins), prefix + delay_spread.PAST_PREFIX_SAMPLES
+    profile, furthest = fft_columns(bins), reach + 1
     noise, noise_lags = 0.0, 0
     for lag in range(-size // 4, size // 4):
         if abs(lag) > furthest + 1:

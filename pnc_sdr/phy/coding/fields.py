@@ -44,7 +44,8 @@ class ProtectedField:
         self.content_bytes, self.word_bytes = content_bytes, content_bytes + 2
         self._coded_bits = convolutional.coded_length(8 * self.word_bytes)
         # Rate matching: coded bits are repeated or punctured evenly, to fill the field's cells.
-        self._sources = interleaver(waveform, air_bits) * self._coded_bits // air_bits
+        order = interleaver(waveform, air_bits, is_payload=False)
+        self._sources = order * self._coded_bits // air_bits
 
     def seal(self, content: bytes, senders: int) -> bytes:
         check = (binascii.crc_hqx(content, 0) ^ self._signature(senders)) % (1 << 16)

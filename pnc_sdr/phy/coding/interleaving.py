@@ -14,7 +14,9 @@ _COLUMN_STEP, _ROW_STEP = 0x9E3779B9, 0x6A09E667
 
 
 @cache
-def interleaver(waveform: Waveform, cells: int, bits_per_cell: int = 1) -> Indices:
+def interleaver(
+    waveform: Waveform, cells: int, bits_per_cell: int = 1, is_payload: bool = True
+) -> Indices:
     """Return the coded bit for each position on the air.
 
     The default's sizes have a stride, which suits them alone. Otherwise the bits go to the places
@@ -22,7 +24,8 @@ def interleaver(waveform: Waveform, cells: int, bits_per_cell: int = 1) -> Indic
     symbols are spread evenly.
     """
     positions = np.arange(cells * bits_per_cell)
-    sizes = ("cells_per_symbol", "codeword_bits", "codewords")
+    # A beacon stays readable whatever its payload's sizes, so that a node can name a mismatch.
+    sizes = ("fft_size", "codeword_bits", "codewords") if is_payload else ("fft_size",)
     if cells % _DEFAULT_STRIDE and all(getattr(waveform, s) == getattr(DEFAULT, s) for s in sizes):
         return positions * _DEFAULT_STRIDE % len(positions)
     rows, columns = np.divmod(positions.astype(np.int64), waveform.cells_per_symbol * bits_per_cell)

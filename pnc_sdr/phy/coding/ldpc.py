@@ -17,11 +17,9 @@ import numpy as np
 from pnc_sdr.errors import BadInput
 from pnc_sdr.phy.accel.kernels import fast_twin
 from pnc_sdr.phy.arrays import Bits, Indices, Llrs
+from pnc_sdr.sizes import CODEWORD_BITS
 
 FAST = "pnc_sdr.phy.accel.ldpc"
-# The lengths that have a code. At each, a message of either rate is whole bytes.
-SHORTEST_CODEWORD_BITS, LONGEST_CODEWORD_BITS, CODEWORD_STEP_BITS = 576, 9216, 96
-CODEWORD_BITS = range(SHORTEST_CODEWORD_BITS, LONGEST_CODEWORD_BITS + 1, CODEWORD_STEP_BITS)
 MAX_ITERATIONS = 30  # chosen: more would save a few marginal words, and slow every lost one
 # Min-sum overstates a check's confidence; this factor brings it close to belief propagation.
 # Chosen: a usual value for normalised min-sum, not fitted to these codes.
@@ -67,7 +65,7 @@ def ldpc_code(rate: str, n: int) -> LdpcCode:
             return LdpcCode([[(int(c), int(s)) for c, s in row] for row in rows], int(n))
     raise BadInput(
         f'there is no LDPC code of rate {rate} with {n} bits. Use "1/2" or "3/4", and a multiple '
-        f"of {CODEWORD_STEP_BITS} from {SHORTEST_CODEWORD_BITS} to {LONGEST_CODEWORD_BITS}."
+        f"of {CODEWORD_BITS.step} from {CODEWORD_BITS[0]} to {CODEWORD_BITS[-1]}."
     )
 
 

@@ -18,11 +18,12 @@ import scipy.fft
 import scipy.linalg
 import scipy.ndimage
 from numpy.typing import NDArray
+from scipy.linalg.lapack import zpstrf
 
 from pnc_sdr.phy import ofdm
 from pnc_sdr.phy.accel.fft import fft_columns
 from pnc_sdr.phy.accel.kernels import kernel, power_of, ranked
-from pnc_sdr.phy.arrays import Floats, Samples
+from pnc_sdr.phy.arrays import Complexes, Floats, Samples
 from pnc_sdr.phy.waveform import Waveform
 
 _TAPER_PERIODS = 2  # chosen: keeps a tone's line narrow, and still sees the first training row
@@ -33,10 +34,12 @@ _LINE_RATIO = 20.0
 # this ratio, and a tone under it is no stronger than a cell.
 _UNCODED_LINE_RATIO = 50.0
 _WIDE_RATIO = 10.0  # over the band's median. Chosen: multipath seldom peaks so high
-# For `_is_suspect`. About one clean burst in 50 exceeds its limit for a spectral line.
+# For `_is_suspect`. About one clean burst in 50 exceeds its limit for a spectral line, which rises
+# with the logarithm of the bins beyond 128.
 _SCREEN_ROWS, _SCREEN_LINE_RATIO, _SCREEN_WIDE_RATIO = 64, 12.0, 4.0
 _SKIRT_RATIO = 2.0  # chosen: an interferer's skirts extend until they fall to this ratio
 _EMPTY_QUANTILE = 0.1  # among the empty bins, even if most of those are interfered with
+_NEGLIGIBLE_SHARE = 0.01  # of the quietest bin's power: what the low rank may leave out in all
 _LEAST_EMPTY_SHARE = 0.01  # of the band's level. Chosen: a late or offset burst leaks about this
 
 
@@ -63,14 +66,23 @@ def reject(
         return spectra, None
     lags = np.arange(bins)
     correlation = scipy.fft.ifft(excess)[:bins] * np.exp(-2j * np.pi * frequency * lags)
-    in_time = scipy.linalg.toeplitz(correlation)
-    covariance = scipy.fft.ifft(scipy.fft.fft(in_time, axis=0), axis=1)
     own = np.full(bins, max(empty_level, _LEAST_EMPTY_SHARE * band_level))
     own[used] = band_level
-    inverse = np.linalg.inv(covariance + np.diag(own))
-    totals = 1 / inverse.diagonal().real
+    # By Woodbury's identity, with C = U Uᴴ: Q = D⁻¹ - D⁻¹ U (1 + Uᴴ D⁻¹ U)⁻¹ Uᴴ D⁻¹ = D⁻¹ - V Vᴴ.
+    u = _square_root(correlation, _NEGLIGIBLE_SHARE * own.min())
+    inner = np.linalg.cholesky(np.eye(u.shape[1]) + (u.conj().T / own) @ u)
+    v_h = scipy.linalg.solve_triangular(inner, u.conj().T / own, lower=True)
+    totals = 1 / (1 / own - np.sum(np.abs(v_h) ** 2, axis=0))
     added = np.maximum(totals - own, 0)[used] * bins / waveform.cell_in_bin**2
-    return spectra @ (inverse.T * totals).astype(np.complex64), added
+    cleaned = (spectra / own - spectra @ v_h.T @ v_h.conj()) * totals
+    return cleaned.astype(np.complex64), added
+
+
+def _square_root(correlation: Complexes, negligible: float) -> Complexes:
+    """Return U, with few columns, by a pivoted Cholesky factor of the samples' covariance."""
+    in_time, bins = scipy.linalg.toeplitz(correlation), len(correlation)
+    factor, order, rank, _ = zpstrf(in_time, tol=negligible / bins, lower=True)
+    return scipy.fft.fft(np.tril(factor[:, :rank])[np.argsort(order)], axis=0, norm="ortho")
 
 
 @kernel
@@ -96,10 +108,10 @@ def _is_suspect(spectra: Samples, training_rows: int, band_rank: int) -> bool:
             peaks[k] = max(peaks[k], power_of(lines[row, k]))
     for k in range(bins):
         means[k] = sums[k] / len(spectra)
-    level = ranked(means, band_rank)
+    level, line_ratio = ranked(means, band_rank), _SCREEN_LINE_RATIO + np.log(bins / 128)
     for k in range(bins):
         beside = max(level, means[k - 2], means[k + 2 - bins])
-        if means[k] > _SCREEN_WIDE_RATIO * level or peaks[k] > _SCREEN_LINE_RATIO * rows * beside:
+        if means[k] > _SCREEN_WIDE_RATIO * level or peaks[k] > line_ratio * rows * beside:
             return True
     return False
 

@@ -27,9 +27,9 @@ _TRUSTED_NOISE_SHARE = 0.02  # of the signal. Chosen: a training cell this good 
 _SPLATTER_SUBCARRIERS = 9  # chosen: enough cells to average, and a tenth of the band
 # Chosen: a cell with more added noise than this share of the signal is not worth forwarding.
 _ERASED_NOISE_SHARE = 0.2
-# An aligned BPSK collision has power on half of a subcarrier's 60 cells. It has under this share
-# of the usual power on one subcarrier in 300,000.
-_ERASED_POWER_SHARE = 0.4
+# An aligned BPSK collision has power on half of a subcarrier's n cells. That power is this many
+# spreads of 1 / sqrt(n) under the usual on one subcarrier in 300,000.
+_ERASED_SPREADS, _LEAST_ERASED_SHARE = 0.6 * 60**0.5, 0.05
 # Over the median misfit of the training. Chosen: noise seldom exceeds the first two, and if it
 # does, that only costs time.
 _TONE_RATIO, _STEADY_TONE_RATIO, _SKIRT_RATIO = 9.0, 20.0, 3.0
@@ -223,5 +223,6 @@ def erasures(waveform: Waveform, grid: Samples, channels: _Channels) -> NDArray[
     """
     promised = sum((channel.amplitude * np.abs(channel.shape)) ** 2 for channel in channels)
     powers = np.mean(np.abs(grid[waveform.training_rows :]) ** 2, axis=0)
-    is_erased = (grid == 0) | (powers < _ERASED_POWER_SHARE * promised)
+    share = max(1 - _ERASED_SPREADS / waveform.uplink_symbols**0.5, _LEAST_ERASED_SHARE)
+    is_erased = (grid == 0) | (powers < share * promised)
     return is_erased.take(waveform.layout_of(grid).data_cells)

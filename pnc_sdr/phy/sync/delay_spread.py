@@ -6,12 +6,11 @@ from pnc_sdr.phy.accel.kernels import own_twin
 from pnc_sdr.phy.arrays import Complexes, Floats, Samples
 from pnc_sdr.phy.waveform import Waveform
 
-PAST_PREFIX_SAMPLES = 2  # for the taper's width. Further out, the profile is only noise
 # Chosen: outside the prefix, a path 20 dB down puts interference 30 dB under the signal.
 LEAST_SHARE = 0.01
 # The noise is estimated from about nine independent lags, so it exceeds this in 1 burst of 700.
 LEAST_OVER_NOISE = 16.0
-_SLACK_SAMPLES = 1.5  # chosen: the profiles' echoes shift the span's middle by less than this
+_SLACK_SHARE = 3 / 32  # of the prefix. Chosen: the profiles' echoes shift the span's middle by less
 
 
 def taper(waveform: Waveform) -> Floats:
@@ -39,7 +38,7 @@ def path_span(
     bins[0] = level[np.abs(waveform.subcarriers) == 2].mean()
     profile = np.abs(np.fft.ifft(bins)) ** 2
     lags = np.arange(-size // 4, size // 4)  # further out, a comb's profile repeats
-    furthest = waveform.prefix_samples + PAST_PREFIX_SAMPLES
+    furthest = waveform.echo_reach_samples + 1  # for the taper's width. Further out is only noise
     noise = profile[lags[np.abs(lags) > furthest + 1]].mean()
     least = max(LEAST_SHARE * profile[0], LEAST_OVER_NOISE * noise)
     paths = lags[(np.abs(lags) <= furthest) & (profile[lags] > least)]
@@ -54,5 +53,7 @@ def timing_of(first: float, last: float, strongest: float, prefix_samples: int) 
     to burst.
     """
     middle = (first + last) / 2
-    slack = min(max((prefix_samples - (last - first)) / 2, 0.0), _SLACK_SAMPLES)
+    slack = min(
+        max((prefix_samples - (last - first)) / 2, 0.0), max(_SLACK_SHARE * prefix_samples, 1.5)
+    )
     return min(max(strongest, middle - slack), middle + slack)

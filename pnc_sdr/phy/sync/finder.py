@@ -1,5 +1,6 @@
 """Frame sync: cuts bursts out of a sample stream, the same way however the stream is chunked."""
 
+import math
 import sys
 from typing import NamedTuple
 
@@ -15,9 +16,11 @@ from pnc_sdr.phy.sync.preamble import Preamble
 # reaches this value at an SNR of -6 dB. A window of white noise reaches it with a probability of
 # exp(-304 · 0.2²) = 5e-6, or once in a few seconds at 1 MS/s, and `identify` then rejects it.
 DEFAULT_THRESHOLD = 0.2
+_THRESHOLDS_WINDOW = 304  # for a shorter window it is raised, to keep that probability
 # The stream is excised in pieces of so many margins. The first is enough to find a burst that
-# follows another after a guard. The others are cheaper for a long search, and under half a burst.
-_FIRST_PIECE_MARGINS, _LATER_PIECE_MARGINS = 5, 15
+# follows another after a guard. The others are cheaper for a long search. None may be so long
+# that a burst has ended before its preamble is found, which takes up to `_PERIODS_TO_FIND`.
+_PIECE_MARGINS, _PERIODS_TO_FIND = (5, 15), 9
 _NOTHING: Samples = np.empty(0, np.complex64)
 
 
@@ -54,7 +57,10 @@ class BurstFinder:
         self._search = preamble.search_samples(frame.waveform)
         self._margin = excision.margin_samples(frame.waveform)
         self._history = self._search + self._margin
-        self._threshold = threshold
+        shortness = _THRESHOLDS_WINDOW / preamble.window_samples(frame.waveform)
+        self._threshold = threshold * math.sqrt(max(1.0, shortness))
+        spare = frame.layout(candidates[0]).samples - _PERIODS_TO_FIND * frame.waveform.fft_size
+        self._piece_margins = [min(n, max(1, spare // self._margin - 1)) for n in _PIECE_MARGINS]
         self._last_frequency = 0.0
         self.restart(0)
 
@@ -126,7 +132,7 @@ class BurstFinder:
         The pieces' boundaries do not depend on how the stream was chunked.
         """
         first = self._excised_origin + len(self._excised)
-        margins = _LATER_PIECE_MARGINS if len(self._excised) else _FIRST_PIECE_MARGINS
+        margins = self._piece_margins[len(self._excised) > 0]
         last = first + (margins + 1) * self._margin
         if last > self.next_sample:
             return False

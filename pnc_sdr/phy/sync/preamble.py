@@ -10,15 +10,16 @@ Bhargava, "A simple and efficient timing offset estimation for OFDM systems" (20
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betaincinv
 
 from pnc_sdr.phy.accel.kernels import fast_twin
-from pnc_sdr.phy.arrays import Complexes, Samples
+from pnc_sdr.phy.arrays import Complexes, Floats, Samples
 from pnc_sdr.phy.ofdm import modulate, rotate
 from pnc_sdr.phy.sync.delay_spread import path_span, timing_of
 from pnc_sdr.phy.waveform import Waveform
 
 _FAST = "pnc_sdr.phy.accel.sync"
-BLOCK_SAMPLES = 16  # the repetition is looked for at every multiple of this
+BLOCKS_PER_PERIOD = 8  # the repetition is looked for at the start of each block
 MEAN_SHARE = 0.9999  # of the mean's energy is removed, so that pure DC does not give 0 / 0
 # A steady tone repeats for ever, and must not stall the search. Chosen: over two preambles long.
 LONGEST_RISE_PERIODS = 8
@@ -26,11 +27,9 @@ LONGEST_RISE_PERIODS = 8
 # 2.4 GHz and 1 MS/s. Past 0.15, the outermost subcarrier would alias.
 _MOST_OFFSET = 9 / 64
 OVERSAMPLING = 2  # a delay between two lags then costs the score under 1 dB
-# At one shift and lag, noise reaches a score of s with a probability of about exp(-s cells): 1e-8
-# for a comb's 44 cells, and 3e-10 for the relay's 88. Chosen: lower thresholds find weaker bursts,
-# but also false ones. The two sums over lags span about 7 and 14 of the cells' dimensions. For
-# noise they have a beta distribution, and exceed their thresholds with a probability of 1e-7.
-_COMB_THRESHOLDS, _FULL_THRESHOLDS = (0.42, 0.55, 0.72), (0.25, 0.31, 0.43)
+# The chance that noise passes a threshold at one shift and lag, for a single lag and for a sum of
+# lags, with an FFT of 128. Chosen: a larger chance finds weaker bursts, but also false ones.
+_FALSE_ALARMS = (5e-11, 3e-8, 3e-8)
 
 
 class Preamble(NamedTuple):
@@ -52,9 +51,9 @@ def find_repetition(
     Returns the position of its peak above `threshold`, the number of samples read to confirm it,
     and `fraction`. With no peak yet, the number is 0 and the position is where to resume.
     """
-    period = waveform.fft_size
-    window = (waveform.preamble_samples - period) // BLOCK_SAMPLES * BLOCK_SAMPLES
-    starts = range(0, len(samples) - period - window + 1, BLOCK_SAMPLES)
+    period, block = waveform.fft_size, waveform.fft_size // BLOCKS_PER_PERIOD
+    window = window_samples(waveform)
+    starts = range(0, len(samples) - period - window + 1, block)
     best, rise, peak, fraction = threshold, -1, -1, 0.0
     for start in starts:
         early, late = (samples[at : at + window].astype(complex) for at in (start, start + period))
@@ -66,7 +65,7 @@ def find_repetition(
             rise = start if rise < 0 else rise
         if rise >= 0 and (start - peak > window or start - rise >= LONGEST_RISE_PERIODS * period):
             return peak, start + period + window, fraction
-    return rise if rise >= 0 else len(starts) * BLOCK_SAMPLES, 0, 0.0
+    return rise if rise >= 0 else len(starts) * block, 0, 0.0
 
 
 class _Match(NamedTuple):
@@ -146,6 +145,12 @@ def _correlation(waveform: Waveform, samples: Samples, sender: int) -> float:
     return float(abs(match) ** 2 / (np.vdot(window, window).real + 1e-30))
 
 
+def window_samples(waveform: Waveform) -> int:
+    """The whole blocks of a preamble that repeat a period later."""
+    block = waveform.fft_size // BLOCKS_PER_PERIOD
+    return (waveform.preamble_samples - waveform.fft_size) // block * block
+
+
 def search_samples(waveform: Waveform) -> int:
     """The first sample is sought this far either side of the repetition's peak. Chosen."""
     return 3 * waveform.fft_size // 2
@@ -160,5 +165,17 @@ def summed_lags(waveform: Waveform) -> tuple[int, int]:
     return OVERSAMPLING * waveform.prefix_samples // 2, OVERSAMPLING * (waveform.prefix_samples + 2)
 
 
-def thresholds(waveform: Waveform, sender: int) -> tuple[float, float, float]:
-    return _FULL_THRESHOLDS if waveform.sender(sender).comb is None else _COMB_THRESHOLDS
+def thresholds(waveform: Waveform, sender: int) -> Floats:
+    """The least scores, of one lag and of the two sums.
+
+    In noise, a score is the share of the trained cells' energy in a few of their dimensions, and
+    has a beta distribution. A larger FFT has more shifts and more lags to try.
+
+    >>> from pnc_sdr.phy.waveform import DEFAULT
+    >>> thresholds(DEFAULT, 1)
+    array([0.42, 0.55, 0.72])
+    """
+    cells = np.count_nonzero(waveform.training(sender))
+    spans = np.array(summed_lags(waveform)) / OVERSAMPLING * waveform.used_share + 1.5
+    dimensions, chances = np.r_[1, spans], np.array(_FALSE_ALARMS) * (128 / waveform.fft_size) ** 2
+    return np.round(1 - betaincinv(cells - dimensions, dimensions, chances), 2)

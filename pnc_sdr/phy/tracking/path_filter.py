@@ -38,7 +38,6 @@ advance = for_kernels(path_model.advance)
 advance_remainders = for_kernels(path_model.advance_remainders)
 
 _PILOTS_PER_PHASE = 24  # about what the estimator's smoother spans at 20 dB
-_REMAINDER_UNKNOWNS = 6  # the estimator fits 0 to 25 of them, depending on the echoes
 # Error floors that remain at any SNR. Chosen: 0.5° for the training, for I/Q images and phase
 # noise, and 1° for a phase, which also covers a report's steps of 1.4°.
 _TRAINING_FLOOR, _PHASE_FLOOR_RAD2 = 8e-5, 3e-4
@@ -56,6 +55,7 @@ def hear_beacon(
     noise: float,
     speed: float,
     training_cells: int,
+    unknowns: float,
     least_jump: float,
     jitter_s: float,
 ) -> None:
@@ -64,6 +64,7 @@ def hear_beacon(
     `response` is from the training, at `times_s[0]`. `phases_rad` is the change since then, at each
     of the times. `speed` is the beacon's own estimate of ω, which is used only after a step in
     frequency. That is a difference of over `least_jump` from the filter's, more in a fade.
+    `unknowns` is how many the estimator has fitted to the response's remainder.
     """
     power = mean_product(response, response).real
     # A path's phase changes fast in a fade. That must not count as a step in frequency.
@@ -90,7 +91,7 @@ def hear_beacon(
     weight = max(_DIRECTION_GAIN, 1 / f.running[BEACONS])
     rest_power = mean_product(rest, rest).real
     f.running[REMAINDER_POWER] += weight * (rest_power - f.running[REMAINDER_POWER])
-    rest_noise = noise * _REMAINDER_UNKNOWNS / training_cells
+    rest_noise = noise * unknowns / training_cells
     rest_noise += _TRAINING_FLOOR * f.running[REMAINDER_POWER]
     for i in range(len(f.models)):
         f.scores[i] += _measure_gain(f.states[i], f.covariances[i], seen, variance)

@@ -23,6 +23,7 @@ class BeaconEvent(NamedTuple):
     noise: float
     speed: float  # rad/s
     training_cells: int
+    unknowns: float
 
 
 class ReportEvent(NamedTuple):

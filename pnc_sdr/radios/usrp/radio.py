@@ -22,7 +22,7 @@ from pnc_sdr.link.station import Station
 from pnc_sdr.phy.arrays import Samples
 from pnc_sdr.radios.contract import Burst, EndOfStream
 from pnc_sdr.radios.inbox import PATIENCE_S, Inbox
-from pnc_sdr.radios.streams import PADDING_SAMPLES, prepare_source
+from pnc_sdr.radios.streams import padding_samples, prepare_source
 from pnc_sdr.radios.usrp.device import UsrpDevice, loss
 from pnc_sdr.radios.usrp.guard import Guard
 from pnc_sdr.radios.usrp.mixer import Mixer
@@ -30,7 +30,6 @@ from pnc_sdr.radios.usrp.taps import AsyncEvents, TaggedBursts, TimedStream, sta
 
 _log = logging.getLogger(__name__)
 
-_BEFORE, _AFTER = (np.zeros(count, np.complex64) for count in PADDING_SAMPLES)
 _BLOCKS_PER_LEAD = 3  # an RX block takes 1/3 of the lead to fill; smaller blocks cost more CPU
 _SUSPICIOUS_SILENCE_S = 0.5
 _LONGEST_DRAIN_S = 10.0
@@ -61,6 +60,7 @@ class UsrpRadio:
         self._name = name
         station = Station(config, name)
         self._lead_samples = station.lead_samples
+        self._padding = padding_samples(station.waveform.guard_samples)
         self._timeout_samples = station.samples(config.link.timeout_s)
         self._second_samples = station.samples(1)
         self._epoch = 0  # the device's time at our sample 0
@@ -127,14 +127,15 @@ class UsrpRadio:
         self._guard.run(self._device.start_receiving)
 
     def transmit(self, burst: Burst) -> None:
-        start, samples = burst.tx_time - PADDING_SAMPLES[0], burst.samples
+        start, samples = burst.tx_time - self._padding[0], burst.samples
         if samples is not None:
-            samples = self._tx_mixer.shift(start, np.concatenate([_BEFORE, samples, _AFTER]))
+            before, after = (np.zeros(count, np.complex64) for count in self._padding)
+            samples = self._tx_mixer.shift(start, np.concatenate([before, samples, after]))
             parts = samples.view(np.float32)
             parts.clip(-1, 1, out=parts)
             self._bursts, self._bursts_end = self._bursts + 1, start + len(samples)
             self._require_most_in_time(start)
-        quiet_until = burst.quiet_until - PADDING_SAMPLES[0]
+        quiet_until = burst.quiet_until - self._padding[0]
         epoch = self._epoch
         timed = Burst(start + epoch, samples, burst.decided_at + epoch, quiet_until + epoch)
         if not self._feed.offer(timed):

@@ -8,8 +8,8 @@ from functools import partial
 
 from pnc_sdr.config import Config
 from pnc_sdr.emulator import draws
-from pnc_sdr.emulator.radio import STEP_SAMPLES
 from pnc_sdr.emulator.session import Session
+from pnc_sdr.emulator.steps import STEP_SAMPLES
 from pnc_sdr.phy.arrays import Samples
 from pnc_sdr.stand_ins.n210 import protocol, settings
 from pnc_sdr.stand_ins.n210.firmware import FPGA_NUMBER, Firmware
@@ -212,7 +212,7 @@ class VirtualN210:
             elif receiver.would_start(command):
                 self._join()
                 receiver.start(command, words[settings.RX_START_HIGH] << 32 | value)
-                self._allow(receiver.starts_at + 3 * STEP_SAMPLES)
+                self._allow(receiver.starts_at + 3 * self._front_end.session.channel.step_samples)
         elif index == settings.RX_RESET:
             self._held.clear()
             receiver.stop()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pnc_sdr.emulator.radio import STEP_SAMPLES
+from pnc_sdr.emulator.steps import STEP_SAMPLES
 from pnc_sdr.stand_ins.n210.front_end import FrontEnd
 from pnc_sdr.stand_ins.n210.protocol import FULL_SCALE
 from pnc_sdr.stand_ins.n210.settings import TX, TX_POLICY

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from pnc_sdr.emulator import draws
-from pnc_sdr.emulator.radio import STEP_SAMPLES
 from pnc_sdr.emulator.session import Session
+from pnc_sdr.emulator.steps import STEP_SAMPLES
 from pnc_sdr.phy.arrays import Samples
 from pnc_sdr.radios.usrp.mixer import Mixer
 from pnc_sdr.stand_ins.pluto.description import ADC, DAC

@@ -38,7 +38,7 @@ def test_the_fft_is_numpys(doublings, count, seed):
     np.testing.assert_allclose(rows, expected, atol=2e-4)
 
 
-@pytest.mark.parametrize("shape", [(128, 3), (96, 8), (8192, 8)])
+@pytest.mark.parametrize("shape", [(128, 3), (96, 8), (16384, 8)])
 def test_the_fft_refuses_a_shape_that_it_would_overrun(shape):
     with pytest.raises(ValueError, match="shape"):
         fft_columns(np.zeros(shape, np.complex64))

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pnc_sdr.phy import ofdm
+from pnc_sdr.phy.accel.kernels import ranked
 from pnc_sdr.phy.coding import convolutional, ldpc, quaternary
 from pnc_sdr.phy.estimation import channel
 from pnc_sdr.phy.interference import excision
@@ -22,7 +23,7 @@ from pnc_sdr.phy.tracking import kalman, path_model
 from pnc_sdr.phy.waveform import DEFAULT, Waveform
 from tests.support import HANG_S
 
-WAVEFORMS = st.sampled_from([DEFAULT, Waveform(fft_size=256, prefix_samples=32)])
+WAVEFORMS = st.sampled_from([DEFAULT, Waveform(64, 8), Waveform(64, 16), Waveform(256, 32)])
 SEEDS = st.integers(0, 10**6)
 SYMBOLS = 12
 
@@ -126,6 +127,27 @@ def test_excision(waveform, seed, frequency, tone, dc):
     stream = heard(np.random.default_rng(seed), waveform, N1, 0.1, 0.04)
     stream += tone * np.exp(2j * np.pi * frequency * np.arange(len(stream))) + dc
     assert_allclose(*results(excision.excise, waveform, stream[:2048]), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "waveform", [Waveform(1024, 128), Waveform(2048, 16)], ids=["wide", "2048"]
+)
+def test_the_largest_ffts(waveform):
+    random = np.random.default_rng(0)
+    stream = heard(random, waveform, BOTH_ENDS, 1e-5, 0.04)
+    assert check_sync(waveform, stream).senders == BOTH_ENDS
+    burst = stream[preamble.search_samples(waveform) :]
+    assert_allclose(*results(ofdm.modulate, waveform, grid(random, waveform, N1)), atol=1e-4)
+    assert_allclose(*results(ofdm.spectra_of, waveform, burst, SYMBOLS, 0.01), atol=1e-2)
+    check_estimates(waveform, ofdm.demodulate(waveform, burst, SYMBOLS), N3)
+    stream += np.exp(0.31j * np.arange(len(stream)))
+    assert_allclose(*results(excision.excise, waveform, stream[: 8 * waveform.fft_size]), atol=1e-4)
+
+
+@given(st.lists(st.sampled_from([0, 1e-30, 1, 2]) | st.floats(0, 1e6), min_size=1), st.data())
+def test_ranking(values, data):
+    rank = data.draw(st.integers(1, len(values)))
+    assert ranked(np.array(values, float), rank) == sorted(values)[-rank]
 
 
 def test_excision_on_silence_dc_a_tone_and_a_click():

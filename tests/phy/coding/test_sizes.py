@@ -7,21 +7,17 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from pnc_sdr import modes
+from pnc_sdr import modes, sizes
 from pnc_sdr.link.traffic.pieces import Depot, Piece, pack, unpack
-from pnc_sdr.phy.coding import joint, ldpc
+from pnc_sdr.phy.coding import joint
 from pnc_sdr.phy.coding.interleaving import deinterleaver, interleaver
 from pnc_sdr.phy.frame import FrameFormat
 from pnc_sdr.phy.modulations import modulation_named
 from pnc_sdr.phy.senders import BOTH_ENDS, N1, N3
 from pnc_sdr.phy.waveform import Waveform
 
-LENGTHS = st.sampled_from(ldpc.CODEWORD_BITS)
+LENGTHS = st.sampled_from(sizes.CODEWORD_BITS)
 MODES = st.sampled_from(list(itertools.product(modes.MODULATIONS, modes.CODE_RATES)))
-
-
-def with_columns(columns, **sizes):
-    return Waveform(fft_size=2048, band_share=columns / 2048, **sizes)
 
 
 @settings(max_examples=20)
@@ -60,9 +56,9 @@ def test_each_mode_of_auto_has_a_length_of_its_own(bits):
 
 
 @settings(max_examples=40)
-@given(st.integers(5, 176), LENGTHS, st.integers(1, 4), st.integers(1, 2))
-def test_a_notch_or_a_fade_costs_every_part_of_the_code_alike(eights, bits, codewords, per_cell):
-    waveform = with_columns(8 * eights, codeword_bits=bits, codewords=codewords)
+@given(st.sampled_from(sizes.FFT_SIZES), LENGTHS, st.integers(1, 4), st.integers(1, 2))
+def test_a_notch_or_a_fade_costs_every_part_of_the_code_alike(fft_size, bits, codewords, per_cell):
+    waveform = Waveform(fft_size, codeword_bits=bits, codewords=codewords)
     cells, row = waveform.payload_cells, waveform.cells_per_symbol
     order = interleaver(waveform, cells, per_cell)
     assert np.array_equal(order[deinterleaver(waveform, cells, per_cell)], np.arange(len(order)))

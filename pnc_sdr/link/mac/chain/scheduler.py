@@ -88,7 +88,8 @@ class ChainScheduler(Scheduler):
             return mismatch_text(other, control.mode, mode)
         return (
             f"{other} has {control.nodes} nodes and {control.lanes} lanes, and this node {nodes} "
-            f"and {lanes}. Give all nodes the same link.nodes, and the same lead_ms for each."
+            f"and {lanes}. Give all nodes the same link.nodes and waveform, and the same "
+            "lead_ms for each."
         )
 
     def _hear(self, rx: Reception, controls: dict[int, ChainControl], heard: Transmission) -> None:
@@ -137,9 +138,12 @@ class ChainScheduler(Scheduler):
             # Even out of step, so that a wrap during an outage is no jump of the leader's clock.
             own_cycle = round(follower.clock.arrival(rx.start) / station.cycle_samples)
             cycle = unwrapped_cycle(cycle, own_cycle)
-        if not follower.hear_beacon(
-            rx, arrival, station.plan.start(cycle, slot), control.ready, heard
+        due, leader = station.plan.start(cycle, slot), station.names_of_senders[station.leader]
+        if not self._agrees(
+            0, follower.other_waveform(leader, station.plan.start(control.cycle, slot), rx.start)
         ):
+            return
+        if not follower.hear_beacon(rx, arrival, due, control.ready, heard):
             return
         self._leaders_arrival, report = arrival, control.report
         is_for_us = report.side == (LEFT_SIDE if station.is_first else RIGHT_SIDE)
