@@ -11,10 +11,13 @@ from pnc_sdr.dependencies import require_gnuradio
 
 _LABELS = {
     "liquid": "liquid-dsp's OFDM receiver",
+    "liquid_wide": "liquid-dsp's, with wide's FFT",
     "stock_ofdm_rx": "GNU Radio's ofdm_rx",
     "relay": "relay, BPSK 1/2",
     "relay_qpsk": "relay, QPSK 3/4 at its limit",
     "end": "end, BPSK 1/2",
+    "relay_wide": "relay, BPSK 1/2, wide",
+    "end_wide": "end, BPSK 1/2, wide",
 }
 
 
@@ -55,8 +58,11 @@ def _with_spread(values: dict[str, float]) -> str:
 
 
 def _against_liquid(result: dict[str, Any]) -> str:
-    ours, liquid = result["relay_collision_msps_per_cpu"], result["liquid_msps_per_cpu"]
-    text = f"On the samples that hold a collision, the relay does {ours:.1f} MS per CPU-second"
-    if liquid is None:
-        return f"{text}. To compare that with liquid-dsp, install it: on Debian, libliquid1."
-    return f"{text}: {ours / liquid:.2f} × liquid-dsp."
+    sentences = []
+    for key, lead in (("", "On the samples that hold a collision"), ("_wide", "On `wide`")):
+        ours = result[f"relay{key}_collision_msps_per_cpu"]
+        liquid = result[f"liquid{key}_msps_per_cpu"]
+        ratio = f": {ours / liquid:.2f} × liquid-dsp" if liquid else ""
+        sentences.append(f"{lead}, the relay does {ours:.1f} MS per CPU-second{ratio}.")
+    cure = "To compare that with liquid-dsp, install it: on Debian, libliquid1."
+    return "\n".join(sentences if liquid else [*sentences, cure])

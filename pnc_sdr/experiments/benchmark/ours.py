@@ -27,7 +27,7 @@ from pnc_sdr.radios.streams import prepare_source
 from pnc_sdr.testbed.flowgraphs import NodeFlowgraph
 from pnc_sdr.testbed.simulation import Simulation
 
-_MOST_BYTES_PER_S = 50_000  # more than any mode carries, so that no frame is idle
+_MOST_BYTES_PER_SAMPLE = 0.06  # more than the modes here carry, so that no frame is idle
 
 
 class _BurstCounter(MessageBlock):
@@ -43,7 +43,8 @@ class RecordedExchange:
     def __init__(self, config: Config, air_time_s: float, folder: Path) -> None:
         folder.mkdir()
         self._config, self._folder, self._file = config, folder, folder / "payload"
-        self._file.write_bytes(random.Random(0).randbytes(round(_MOST_BYTES_PER_S * air_time_s)))
+        size_bytes = round(_MOST_BYTES_PER_SAMPLE * air_time_s * config.link.sample_rate_hz)
+        self._file.write_bytes(random.Random(0).randbytes(size_bytes))
         ends = config.topology.ends
         self.relay, self.end = config.topology.reference, ends[0]
         station = Station(config, self.relay)

@@ -16,6 +16,7 @@ from pnc_sdr.experiments.benchmark.ours import RecordedExchange
 from pnc_sdr.experiments.benchmark.stock import StockReceiver
 from pnc_sdr.experiments.benchmark.timing import Trial
 from pnc_sdr.link.station import Figures
+from pnc_sdr.phy.waveform import waveform_of
 from pnc_sdr.testbed.exchange import exchange
 from pnc_sdr.testbed.warm_up import warm_up
 
@@ -26,6 +27,8 @@ BENCH_VERSION = 1
 # Where about 1 % of QPSK 3/4 frames fail at the relay on the usrp profile. The report gives the
 # measured frame error rate.
 QPSK_THRESHOLD_SNR_DB = 5.8
+# `wide` gets three times as many samples, since its bursts are longer.
+_WIDE_RATE_HZ, _WIDE_TIME_SHARE = 10e6, 0.3
 _TESTBED_BYTES_PER_S = 30_000
 _HEADROOM = 2.0  # a node must also catch up after a pause
 
@@ -40,14 +43,20 @@ def run_bench(rounds: int, air_time_s: float, progress: Callable[[float], None])
         bpsk = RecordedExchange(config, air_time_s, folder / "bpsk")
         marginal = with_options(config, modulation="qpsk", fec="3/4", snr_db=QPSK_THRESHOLD_SNR_DB)
         qpsk = RecordedExchange(marginal, air_time_s, folder / "qpsk")
+        wide_config = with_options(config, waveform="wide", sample_rate_hz=_WIDE_RATE_HZ)
+        wide = RecordedExchange(wide_config, air_time_s * _WIDE_TIME_SHARE, folder / "wide")
         contenders: dict[str, Callable[[], Trial]] = {
             "stock_ofdm_rx": StockReceiver(folder).run,
             "relay": lambda: bpsk.run(bpsk.relay),
             "relay_qpsk": lambda: qpsk.run(qpsk.relay),
             "end": lambda: bpsk.run(bpsk.end),
+            "relay_wide": lambda: wide.run(wide.relay),
+            "end_wide": lambda: wide.run(wide.end),
         }
         if liquid := load_liquid():
-            contenders = {"liquid": LiquidReceiver(liquid).run} | contenders
+            peers = {"liquid": config, "liquid_wide": wide_config}
+            runs = {n: LiquidReceiver(liquid, waveform_of(c.link)).run for n, c in peers.items()}
+            contenders = runs | contenders
         gc.freeze()  # as a node does
         trials: dict[str, list[Trial]] = {name: [] for name in contenders}
         for done in range(rounds):
@@ -64,6 +73,9 @@ def run_bench(rounds: int, air_time_s: float, progress: Callable[[float], None])
         "liquid_msps_per_cpu": None,
         "relay_collision_msps_per_cpu": results["relay"]["msps_per_cpu"]["median"]
         * bpsk.uplink_share,
+        "liquid_wide_msps_per_cpu": None,
+        "relay_wide_collision_msps_per_cpu": results["relay_wide"]["msps_per_cpu"]["median"]
+        * wide.uplink_share,
         **{f"{name}_msps_per_cpu": r["msps_per_cpu"]["median"] for name, r in results.items()},
         "testbed_realtime_factor": statistics.median(testbed),
         "sustained_msps": slowest / _HEADROOM,
