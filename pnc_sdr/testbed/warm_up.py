@@ -15,6 +15,7 @@ from pnc_sdr.phy.frame import FrameFormat
 from pnc_sdr.phy.senders import N1, N3
 from pnc_sdr.testbed.simulation import Simulation
 
+_HEAP_BYTES = 24 << 20
 _FIRST_COLLISIONS_S, _FIRST_COLLISIONS_BURSTS = 0.28, 28
 # On the first beacon, so that the kernels that reject interference run too
 _TONE = Fault(kind="tone", node="n1", at_s=0, duration_s=0.05, level_db=0, frequency_hz=1e5)
@@ -27,6 +28,9 @@ def warm_up(config: Config | None = None) -> None:
         modes = [config.link.model_dump(include={*KEYS, *sizes.KEYS})]
         if own_code_sizes(config.link.fec):  # a user's code warms up in its own check
             del modes[0]["fec"]
+    # Once glibc has freed a block this large, it keeps smaller ones for the next burst. Otherwise
+    # a long burst's arrays come fresh from the kernel, at a page fault for every 4 kB.
+    np.empty(_HEAP_BYTES, np.uint8)
     with compiling_in_turn():
         # The rehearsals' paths do not fade
         Channel(load_config(room="office")).transmit("n1", 10**6, np.ones(100, np.complex64))

@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from pnc_sdr.phy.accel.kernels import copy_spans, kernel, power_of
+from pnc_sdr.phy.accel.fft import empty_columns, fft_columns
+from pnc_sdr.phy.accel.kernels import kernel, power_of
 from pnc_sdr.phy.accel.ofdm import delay_ramp
-from pnc_sdr.phy.accel.simd import WIDTH, load, store
+from pnc_sdr.phy.accel.simd import WIDTH, contiguous, load, store
 from pnc_sdr.phy.accel.sync import Band, band_of, path_span
-from pnc_sdr.phy.arrays import Complexes, Floats, Indices, Samples
+from pnc_sdr.phy.arrays import Floats, Indices, Samples
 from pnc_sdr.phy.estimation import channel
 from pnc_sdr.phy.sync.delay_spread import timing_of
 from pnc_sdr.phy.waveform import Waveform
 
-_Search = tuple[float, float, Complexes]
+# A periodogram's limit and step, and its phasors: for delays, those of each fraction of a sample,
+# and for drifts, those of the first trial and of a step.
+_Search = tuple[float, float, Any]
+_Echoes = tuple[Samples, Samples, Indices]  # the basis's conjugate on the training; it; its groups
 
 
 def estimate(
@@ -30,14 +34,15 @@ def _known(waveform: Waveform, sender: int, rows: int) -> tuple[Any, ...]:
     known = band_of(waveform), waveform.training(sender), where.pilot_columns
     times = where.row_centres / waveform.symbol_samples
     elapsed = times - times[waveform.training_rows // 2]
-    delays = _search(waveform.slopes, *channel.delay_search(waveform))
-    drifts = _search(elapsed, *channel.drift_search(rows))
-    return *known, *channel.echo_basis(waveform, sender), elapsed, delays, drifts, where.from_grid
-
-
-def _search(positions: Floats, limit: float, step: float) -> _Search:
-    """A periodogram's limit and step, and the phasors of its first trial and of each step."""
-    return limit, step, np.exp(1j * np.outer([limit, -step], positions))
+    limit, step = channel.delay_search(waveform)
+    fractions = np.exp(-1j * np.outer(waveform.slopes, step * np.arange(WIDTH)))
+    delays = limit, step, fractions.astype(np.complex64)
+    limit, step = channel.drift_search(rows)
+    drifts = limit, step, np.exp(1j * np.outer([limit, -step], elapsed))
+    basis, group_edges = channel.echo_basis(waveform, sender)
+    analysis = np.pad(basis.conj().T, ((0, 0), (0, -len(basis) % WIDTH)))
+    echoes = contiguous(analysis[waveform.training(sender) != 0]), basis, group_edges
+    return *known, echoes, elapsed, delays, drifts
 
 
 @kernel
@@ -47,12 +52,10 @@ def _estimate(
     band: Band,
     known: Samples,
     pilot_columns: Indices,
-    basis: Samples,
-    group_edges: Indices,
+    echoes: _Echoes,
     elapsed: Floats,
     delays: _Search,
     drifts: _Search,
-    spans: Indices,
 ) -> tuple[Samples, float, float, Samples, Floats, float, float, float, Samples]:
     """The fields of a ChannelEstimate."""
     seen, expected = np.zeros(len(known), np.complex64), np.empty(len(known), np.complex64)
@@ -61,9 +64,9 @@ def _estimate(
         if known[k] != 0:
             seen[k] = _column_sum(grid, rows, k) / (rows * known[k])
             known_power = power_of(known[k])
-    delay = -_periodogram_peak(seen, delays)
+    delay = -_delay_peak(seen, band, delays)
     ramp, weight_noise = delay_ramp(slopes, delay), noise / (rows * known_power)
-    response, shape, gain, amplitude = _fit_echoes(seen, ramp, basis, group_edges, weight_noise)
+    response, shape, gain, amplitude = _fit_echoes(seen, known, ramp, echoes, weight_noise)
     for k in range(len(known)):
         expected[k] = response[k] * known[k]
     phases, drift = _track_phase(grid, expected, pilot_columns, elapsed, drifts, noise)
@@ -72,7 +75,7 @@ def _estimate(
     phase = math.atan2(gain.imag, gain.real)
     for row in range(len(phases)):
         phases[row] += phase
-    gains = _cell_gains(response, row_gains, spans)
+    gains = _cell_gains(response, row_gains, pilot_columns)
     frequency = drift / (2 * math.pi * (size + prefix))
     timing = timing_of(first, last, delay, prefix)
     return gains, delay, amplitude, shape, phases, frequency, phase, timing, response
@@ -98,6 +101,20 @@ def noise_power(rows: Samples) -> float:
 
 
 @kernel
+def _delay_peak(seen: Samples, band: Band, search: _Search) -> float:
+    """The periodogram, by one FFT for each fraction of a sample."""
+    (size, _, _, subcarriers, _, _), (limit, step, fractions) = band, search
+    bins, per_sample = empty_columns(size, WIDTH), round(1 / step)
+    for column, k in enumerate(subcarriers):
+        store(bins, WIDTH * (k & size - 1), load(fractions, WIDTH * column) * seen[column])
+    sums, heights = fft_columns(bins), np.empty(int(2 * limit / step) + 1)
+    for trial in range(len(heights)):
+        lag = trial // per_sample - int(limit)
+        heights[trial] = np.sqrt(power_of(sums[lag, trial % per_sample]))
+    return _peak_of(heights) * step - limit
+
+
+@kernel
 def _periodogram_peak(values: Samples, search: _Search) -> float:
     limit, step, phasors = search
     # Real and imaginary parts are kept apart, so that the inner loop is vectorised.
@@ -111,7 +128,6 @@ def _periodogram_peak(values: Samples, search: _Search) -> float:
             cosine[count], sine[count] = advance.real, advance.imag
             count += 1
     heights = np.empty(int(2 * limit / step) + 1)
-    best = 0
     for trial in range(len(heights)):
         real_sum = imag_sum = np.float32(0)
         for i in range(count):
@@ -119,29 +135,28 @@ def _periodogram_peak(values: Samples, search: _Search) -> float:
             real_sum, imag_sum = real_sum + a, imag_sum + b
             real[i], imag[i] = a * cosine[i] - b * sine[i], a * sine[i] + b * cosine[i]
         heights[trial] = np.sqrt(real_sum * real_sum + imag_sum * imag_sum)
-        if heights[trial] > heights[best]:
-            best = trial
-    peak = float(best)
-    if 0 < best < len(heights) - 1:
-        left, top, right = heights[best - 1], heights[best], heights[best + 1]
-        peak += (right - left) / (2 * (2 * top - left - right) + 1e-30)
-    return peak * step - limit
+    return _peak_of(heights) * step - limit
+
+
+@kernel
+def _peak_of(heights: Floats) -> float:
+    best = int(heights.argmax())
+    if not 0 < best < len(heights) - 1:
+        return float(best)
+    left, top, right = heights[best - 1], heights[best], heights[best + 1]
+    return best + (right - left) / (2 * (2 * top - left - right) + 1e-30)
 
 
 @kernel
 def _fit_echoes(
-    seen: Samples, ramp: Samples, basis: Samples, group_edges: Indices, weight_noise: float
+    seen: Samples, known: Samples, ramp: Samples, echoes: _Echoes, weight_noise: float
 ) -> tuple[Samples, Samples, complex, float]:
-    level = np.empty(len(seen), np.complex64)
-    for column in range(len(seen)):
-        level[column] = seen[column] * np.conj(ramp[column])
-
-    weights = np.empty(len(basis), np.complex64)
-    for index in range(len(basis)):
-        total = np.complex64(0)
-        for column in range(len(seen)):
-            total += level[column] * np.conj(basis[index, column])
-        weights[index] = total
+    analysis, basis, group_edges = echoes
+    weights = np.zeros(analysis.shape[1], np.complex64)
+    for row, column in enumerate(np.flatnonzero(known)):
+        level = seen[column] * np.conj(ramp[column])
+        for n in range(0, len(weights), WIDTH):
+            store(weights, n, load(weights, n) + load(analysis, row * len(weights) + n) * level)
     for group in range(len(group_edges) - 1):
         members = weights[group_edges[group] : group_edges[group + 1]]
         energy = 1e-30
@@ -152,8 +167,8 @@ def _fit_echoes(
 
     shape = np.zeros(len(seen), np.complex64)
     for index in range(len(basis)):
-        for column in range(len(seen)):
-            shape[column] += weights[index] * basis[index, column]
+        for k in range(0, len(seen) if weights[index] else 0, WIDTH):
+            store(shape, k, load(shape, k) + load(basis, index * len(seen) + k) * weights[index])
     response = np.empty(len(seen), np.complex64)
     gain, energy = 1e-15 + 0j, 1e-30
     for column in range(len(seen)):
@@ -217,9 +232,16 @@ def _row_gains(
 
 
 @kernel
-def _cell_gains(response: Samples, row_gains: Samples, spans: Indices) -> Samples:
-    everywhere = np.empty((len(row_gains), len(response)), np.complex64)
-    for row, phasor in enumerate(row_gains):
-        for column in range(0, len(response), WIDTH):
-            store(everywhere, row * len(response) + column, load(response, column) * phasor)
-    return copy_spans(np.empty(spans[:, 2].sum(), np.complex64), everywhere, spans)
+def _cell_gains(response: Samples, row_gains: Samples, pilot_columns: Indices) -> Samples:
+    """Each run between pilots is written in whole vectors. The next run covers the excess."""
+    width, filled = len(response), 0
+    padded = np.concatenate((response, response[:WIDTH]))
+    gains = np.empty(len(pilot_columns) * (width - 2) + WIDTH, np.complex64)
+    for symbol, phasor in enumerate(row_gains[len(row_gains) - len(pilot_columns) :]):
+        one, other = pilot_columns[symbol, 0], pilot_columns[symbol, 1]
+        low, high = min(one, other), max(one, other)
+        for first, last in ((0, low), (low + 1, high), (high + 1, width)):
+            for k in range(first, last, WIDTH):
+                store(gains, filled + k - first, load(padded, k) * phasor)
+            filled += last - first
+    return gains[:filled]

@@ -18,11 +18,11 @@ import scipy.fft
 import scipy.linalg
 import scipy.ndimage
 from numpy.typing import NDArray
-from scipy.linalg.lapack import zpstrf
 
 from pnc_sdr.phy import ofdm
 from pnc_sdr.phy.accel.fft import fft_columns
 from pnc_sdr.phy.accel.kernels import kernel, power_of, ranked
+from pnc_sdr.phy.accel.simd import WIDTH, load, store
 from pnc_sdr.phy.arrays import Complexes, Floats, Samples
 from pnc_sdr.phy.waveform import Waveform
 
@@ -34,9 +34,9 @@ _LINE_RATIO = 20.0
 # this ratio, and a tone under it is no stronger than a cell.
 _UNCODED_LINE_RATIO = 50.0
 _WIDE_RATIO = 10.0  # over the band's median. Chosen: multipath seldom peaks so high
-# For `_is_suspect`. About one clean burst in 50 exceeds its limit for a spectral line, which rises
-# with the logarithm of the bins beyond 128.
+# For `_is_suspect`. About one clean burst in 50 exceeds its limit for a spectral line.
 _SCREEN_ROWS, _SCREEN_LINE_RATIO, _SCREEN_WIDE_RATIO = 64, 12.0, 4.0
+_SCREEN_BINS = 32  # at a time, which fit into the fastest cache
 _SKIRT_RATIO = 2.0  # chosen: an interferer's skirts extend until they fall to this ratio
 _EMPTY_QUANTILE = 0.1  # among the empty bins, even if most of those are interfered with
 _NEGLIGIBLE_SHARE = 0.01  # of the quietest bin's power: what the low rank may leave out in all
@@ -52,12 +52,14 @@ def reject(
     """
     bins, used = waveform.fft_size, waveform.subcarriers
     band_rank = waveform.columns // 2  # the band's median, wherever the carrier offset has put it
-    if not _is_suspect(spectra, waveform.training_rows, band_rank):
+    # More subcarriers have more runs of equal symbols. But a tone also stands higher over each.
+    caution = max(1.0, bins / 128) ** 0.25
+    if not _is_suspect(spectra, waveform.training_rows, band_rank, caution * _SCREEN_LINE_RATIO):
         return spectra, None
     taper = _taper(len(burst), _TAPER_PERIODS * bins)
     size = bins * scipy.fft.next_fast_len(-(-len(burst) // bins), real=True)
     spectrum = scipy.fft.fft(_tapered(burst, taper, size), overwrite_x=True)
-    line_ratio = _LINE_RATIO if is_coded else _UNCODED_LINE_RATIO
+    line_ratio = caution * (_LINE_RATIO if is_coded else _UNCODED_LINE_RATIO)
     excess, band_level, empty_level = _excess(spectrum, np.zeros(bins), line_ratio, band_rank)
     if len(excess):
         trained_levels = _trained_levels(waveform, burst, frequency)
@@ -79,36 +81,46 @@ def reject(
 
 
 def _square_root(correlation: Complexes, negligible: float) -> Complexes:
-    """Return U, with few columns, by a pivoted Cholesky factor of the samples' covariance."""
-    in_time, bins = scipy.linalg.toeplitz(correlation), len(correlation)
-    factor, order, rank, _ = zpstrf(in_time, tol=negligible / bins, lower=True)
-    return scipy.fft.fft(np.tril(factor[:, :rank])[np.argsort(order)], axis=0, norm="ortho")
+    """Return U, with few columns. They are the FFTs of a pivoted Cholesky factor's."""
+    bins = len(correlation)
+    both_ways = np.concatenate([correlation[:0:-1].conj(), correlation])
+    factor, left = np.empty((bins, bins), complex), np.full(bins, correlation[0].real)
+    for rank in range(bins):
+        pivot = int(left.argmax())
+        column = both_ways[bins - 1 - pivot :][:bins] - factor[:rank, pivot].conj() @ factor[:rank]
+        factor[rank] = column / np.sqrt(left[pivot])
+        left -= np.abs(factor[rank]) ** 2
+        if left.sum() <= negligible:
+            break
+    return scipy.fft.fft(factor[: rank + 1], norm="ortho").T
 
 
 @kernel
-def _is_suspect(spectra: Samples, training_rows: int, band_rank: int) -> bool:
+def _is_suspect(spectra: Samples, training_rows: int, band_rank: int, line_ratio: float) -> bool:
     """Whether a burst may have interference: a quick form of `_excess`, with lower limits.
 
     It spares most bursts the long FFT. A tone's phase advances steadily from symbol to symbol, so
     an FFT of each bin across the symbols shows it as a line.
     """
     rows, bins = min(len(spectra) - training_rows, _SCREEN_ROWS), spectra.shape[1]
-    means, columns = np.zeros(bins), np.zeros((_SCREEN_ROWS, bins), np.complex64)
+    means, columns = np.zeros(bins), np.zeros((_SCREEN_ROWS, _SCREEN_BINS), np.complex64)
     sums, peaks = np.zeros(bins, np.float32), np.zeros(bins, np.float32)
     for row in range(len(spectra)):
         for k in range(bins):
             sums[k] += power_of(spectra[row, k])
-    for row in range(rows):
-        source, target = spectra[training_rows + row], columns[row]
-        for k in range(bins):
-            target[k] = source[k]
-    lines = fft_columns(columns)
-    for row in range(len(lines)):
-        for k in range(bins):
-            peaks[k] = max(peaks[k], power_of(lines[row, k]))
+    for first in range(0, bins, _SCREEN_BINS):
+        for row in range(rows):
+            for k in range(0, _SCREEN_BINS, WIDTH):
+                cells = load(spectra, (training_rows + row) * bins + first + k)
+                store(columns, row * _SCREEN_BINS + k, cells)
+        columns[rows:] = 0
+        lines, highest = fft_columns(columns), peaks[first:]
+        for row in range(len(lines)):
+            for k in range(_SCREEN_BINS):
+                highest[k] = max(highest[k], power_of(lines[row, k]))
     for k in range(bins):
         means[k] = sums[k] / len(spectra)
-    level, line_ratio = ranked(means, band_rank), _SCREEN_LINE_RATIO + np.log(bins / 128)
+    level = ranked(means, band_rank)
     for k in range(bins):
         beside = max(level, means[k - 2], means[k + 2 - bins])
         if means[k] > _SCREEN_WIDE_RATIO * level or peaks[k] > line_ratio * rows * beside:
