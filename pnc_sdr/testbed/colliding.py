@@ -16,6 +16,7 @@ from pnc_sdr.link.station import Station
 from pnc_sdr.phy.arrays import Floats, Samples
 from pnc_sdr.phy.senders import N1, N3, RELAY
 from pnc_sdr.testbed.cell_nodes import Frames, start_cell_nodes
+from pnc_sdr.testbed.hosts import reading_figures
 from pnc_sdr.testbed.start_line import starting_together
 
 _FRAMES_IN_FLIGHT = 128  # more than the cycles from a frame's offer to its result, at any lead
@@ -56,7 +57,7 @@ class Testbed:
     __test__ = False  # or pytest would collect it, from the tests of a user who imports it
 
     def __init__(self, config: Config) -> None:
-        self._scheme = OwnCells(config.link)
+        self._config, self._scheme = config, OwnCells(config.link)
         for name in config.topology.names:
             Station(config, name)
         config.check_one_host()
@@ -123,11 +124,13 @@ class Testbed:
         try:
             while (least := min(done.values())) < count:
                 batch = slice(given, given := min(count, least + _FRAMES_IN_FLIGHT))
-                for name, heard in self._nodes.advance({n: x[batch] for n, x in frames.items()}):
-                    values = heard.received, *heard.gains, heard.noise_power, heard.ok
-                    for column, value in zip(results[name], values, strict=True):
-                        column[done[name]] = value
-                    done[name] += 1
+                offered = {name: rows[batch] for name, rows in frames.items()}
+                with reading_figures(self._config):
+                    for name, heard in self._nodes.advance(offered):
+                        values = heard.received, *heard.gains, heard.noise_power, heard.ok
+                        for column, value in zip(results[name], values, strict=True):
+                            column[done[name]] = value
+                        done[name] += 1
         except BaseException:  # also Ctrl-C: the frames in flight would pass for the next call's
             self.close()
             raise

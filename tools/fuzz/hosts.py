@@ -152,8 +152,7 @@ def entries(mutator: Mutator, folder: Path) -> bool:
             if name == "n2" and index == spoilt_run:
                 which = mutator.happens(0.3)
                 fields = mutator.json(said[which].fields)
-                said[which] = Command(said[which].name, {})
-                said[which] = _bytes([said[which]]).replace(b"{}", fields)
+                said[which] = encoded(said[which].name, {}).replace(b"{}", fields)
             scripts[name].append(("run", _bytes(said)))
         scripts[name].append(("stop", _bytes([_ENDED])))
     with _played_back(folder, scripts) as config:
