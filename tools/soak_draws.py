@@ -21,7 +21,7 @@ CAUSES = {
 _FOR_EVER_S = 1000.0
 _QUIET_S = 1.2  # between two faults
 _SETTLING_S = 1.2  # a user's cells begin only once the loops have had a second
-_AUTO_BYTES_PER_FRAME = 850
+_AUTO_BYTES_PER_CELL = 850 / 4608
 
 
 @dataclass
@@ -73,6 +73,7 @@ def draw_motion(generator: random.Random, topology: Topology) -> dict[str, float
 def draw_exchange(seed: int) -> Draw:
     generator = random.Random(seed)
     options = draw_link(generator) | {"seed": seed}
+    options |= draw_waveform(random.Random(f"waveform {seed}"), options)
     config = load_config(**options)
     station, names = Station(config, "n1"), config.topology.names
     faults, at_s = [], generator.uniform(0.8, 2)
@@ -83,7 +84,7 @@ def draw_exchange(seed: int) -> Draw:
         )
     frame_bytes = station.frame.payload.content_bytes
     if config.link.is_auto:
-        frame_bytes = _AUTO_BYTES_PER_FRAME
+        frame_bytes = _AUTO_BYTES_PER_CELL * station.waveform.payload_cells
     bytes_per_s = frame_bytes / station.seconds(station.cycle_samples)
     if generator.random() < 0.1:
         kind = generator.choice(list(CAUSES))
@@ -117,6 +118,14 @@ def draw_link(generator: random.Random) -> dict[str, Any]:
     }
     margin_db = generator.uniform(10, 16) + 5 * (room != "still")
     return options | {"snr_db": Station(load_config(**options), "n1").least_snr_db + margin_db}
+
+
+def draw_waveform(generator: random.Random, link: dict[str, Any]) -> dict[str, Any]:
+    """`wide` needs a high rate for a short cycle, which is dear to emulate. So it is rare."""
+    chance = generator.random()
+    if chance < 0.04 and link["nodes"] == 3:
+        return {"waveform": "wide", "sample_rate_hz": 5e6}
+    return {"waveform": "short"} if chance > 0.85 else {}
 
 
 def draw_fault(generator: random.Random, kind: str, at_s: float) -> dict[str, Any]:

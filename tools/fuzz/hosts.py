@@ -140,7 +140,7 @@ def entries(mutator: Mutator, folder: Path) -> bool:
     """What the nodes of a sweep on radios have counted."""
     modulation = mutator.random.choice(["bpsk", "auto"])
     runs = [_counted("snc", "bpsk", _FRAMES), *[_counted("pnc", modulation, _FRAMES)] * 2]
-    spoilt_run, scripts = mutator.random.randrange(len(runs)), {}
+    spoilt_run, scripts = mutator.random.randrange(len(runs) + 1), {}  # or none
     ready = _bytes([Command("at the line", {}), Command("halted", {"summary": {}})])
     for name in _NODES:
         scripts[name] = [("", _bytes(_GREETING)), ("begin", ready)]

@@ -12,12 +12,23 @@ import sys
 import time
 
 from pnc_sdr.errors import PncError
-from tools.measurements import cells, channels, codes, host, ip, link, modes, networks, pages
+from tools.measurements import (
+    cells,
+    channels,
+    codes,
+    host,
+    ip,
+    link,
+    modes,
+    networks,
+    pages,
+    waveforms,
+)
 from tools.measurements.lab import Lab, Measurement
 
 MEASUREMENTS: dict[str, Measurement] = {
     function.__name__: function
-    for module in (link, channels, modes, codes, cells, networks, host, ip)
+    for module in (link, channels, modes, waveforms, codes, cells, networks, host, ip)
     for function in module.MEASUREMENTS
 }
 

@@ -119,7 +119,7 @@ def interference(lab: Lab) -> str:
         "up to 8 strong echoes, all schemes": [
             _echoes(seed) | {"scheme": scheme} for seed in lab.seeds() for scheme in modes.SCHEMES
         ],
-        "two tones in the band, +10 dB each": [_tones(s, 2, 10, (0, 347)) for s in lab.seeds()],
+        "two in-band tones, each +10 dB": [_tones(s, 2, 10, (0, 347)) for s in lab.seeds()],
         "a tone outside it, +15 dB": [_tones(s, 1, 15, (360, 499)) for s in lab.seeds()],
     }
     rows = []

@@ -25,6 +25,9 @@ _RECEIVERS = {
     "relay": "relay, BPSK 1/2, 15 dB",
     "relay_qpsk": "relay, QPSK 3/4, 5.8 dB",
     "end": "end, BPSK 1/2, 15 dB",
+    "liquid_wide": "liquid-dsp, as `wide`",
+    "relay_wide": "relay, `wide`",
+    "end_wide": "end, `wide`",
 }
 _COSTED_BYTES = 150_000
 
@@ -46,11 +49,15 @@ def bench(lab: Lab) -> str:
         rows.append(
             [_RECEIVERS.get(name, f"`{name}`"), speed, percent(figures["frame_error_rate"])]
         )
-    gain = ratio(report["relay_collision_msps_per_cpu"], report["liquid_msps_per_cpu"])
-    lab.headline = f"{gain} × liquid-dsp's OFDM receiver, which is in C"
+    gain, wide_gain = (
+        ratio(report[f"relay{key}_collision_msps_per_cpu"], report[f"liquid{key}_msps_per_cpu"])
+        for key in ("", "_wide")
+    )
+    lab.headline = f"{gain} × liquid-dsp's OFDM receiver, which is in C; {wide_gain} × on `wide`"
     return (
         f"{table(['Median (range)', 'MS per CPU-second', 'FER, %'], rows)}\n\n"
-        f"On the samples that hold a collision, the relay has **{gain} × liquid-dsp's** speed. "
+        f"On the samples that hold a collision, the relay has **{gain} × liquid-dsp's** speed, "
+        f"and **{wide_gain} ×** on `wide`. "
         f"A whole emulated testbed runs at {report['testbed_realtime_factor']:.1f} × real time."
     )
 
@@ -65,19 +72,18 @@ def _json_of(*command: object) -> Any:
 def real_clock(lab: Lab) -> str:
     """Frames repeated at high sample rates, with all four processes on the real clock."""
     link = {"clock": "real", "modulation": "qpsk", "fec": "3/4", "snr_db": 20}
-    rates_msps, cells = lab.size([4, 6, 8], [1]), []
-    for msps in rates_msps:
-        reports = [
-            lab.exchange(1_000_000, sample_rate_hz=msps * 1e6, seed=seed, **link)
-            for seed in lab.seeds(2)
-        ]
-        cells.append(
-            ", ".join(
-                percent(r["frames_resent"] / r["frames_sent"]) if r["intact"] else "failed"
-                for r in reports
-            )
+    rates_msps = lab.size([6, 8, 10], [4])
+
+    def repeated(waveform: str, msps: int) -> str:
+        settings = link | {"waveform": waveform, "sample_rate_hz": msps * 1e6}
+        reports = [lab.exchange(1_500_000, seed=seed, **settings) for seed in lab.seeds(2)]
+        return ", ".join(
+            percent(r["frames_resent"] / r["frames_sent"]) if r["intact"] else "failed"
+            for r in reports
         )
-    return table(["MS/s", *rates_msps], [["frames repeated in each run, %", *cells]])
+
+    rows = [[f"`{w}`", *(repeated(w, msps) for msps in rates_msps)] for w in ("default", "wide")]
+    return table(["Frames repeated in each run, %", *(f"{r} MS/s" for r in rates_msps)], rows)
 
 
 class Costed(Modulator):

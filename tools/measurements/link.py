@@ -15,7 +15,7 @@ from pnc_sdr.logs.summary import summarise
 from tools.measurements.lab import Lab, by
 from tools.measurements.pages import kbit, number, percent, ratio, spread, table
 
-SLOTS = {"pnc": 2, "anc": 2, "snc": 3, "traditional": 4}
+_SCHEMES = ["pnc", "anc", "snc", "traditional"]
 _UNCODED = {"fec": "none", "profile": "ideal"}
 
 
@@ -52,18 +52,19 @@ def exchanges(lab: Lab) -> str:
 
 def goodput(lab: Lab) -> str:
     """The four schemes, at 15 dB and near their thresholds."""
-    rates = {
-        s: r["goodput_bps"] for s, r in by(lab.sweep(100, scheme=list(SLOTS)), "scheme").items()
-    }
+    rates = {s: r["goodput_bps"] for s, r in by(lab.sweep(100, scheme=_SCHEMES), "scheme").items()}
     gains = {scheme: ratio(rates["pnc"], rate) for scheme, rate in rates.items()}
-    curves = lab.sweep(25, 4, scheme=list(SLOTS), snr_db=lab.size(range(-2, 5), [2, 4]))
+    curves = lab.sweep(25, 4, scheme=_SCHEMES, snr_db=lab.size(range(-2, 5), [2, 4]))
     lab.draw("goodput", curves, "goodput_bps")
     lab.headline = (
         f"{kbit(rates['pnc'])} kbit/s: {gains['traditional']} × plain relaying, "
         f"{gains['snc']} × network coding on decoded frames"
     )
-    rows = [[f"`{s}`", slots, kbit(rates[s], 1), gains[s]] for s, slots in SLOTS.items()]
-    return table(["Scheme", "Slots", "Goodput", "PNC's gain"], rows)
+    rows = [
+        ["goodput", *(kbit(rate, 1) for rate in rates.values())],
+        ["PNC's gain", *gains.values()],
+    ]
+    return table(["", *(f"`{scheme}`" for scheme in rates)], rows)
 
 
 def loss_db(row: Row, column: str, in_theory: Callable[[float], float]) -> float:
@@ -74,9 +75,9 @@ def loss_db(row: Row, column: str, in_theory: Callable[[float], float]) -> float
 def uncoded(lab: Lab) -> str:
     """Bit error rates against theory, on the emulator and on virtual Plutos."""
     snrs_db = [4, 6, 8]
-    schemes = lab.sweep(100, 6, scheme=list(SLOTS), snr_db=snrs_db, **_UNCODED)
+    schemes = lab.sweep(100, 6, scheme=_SCHEMES, snr_db=snrs_db, **_UNCODED)
     lab.draw("uncoded", schemes, "end_to_end_ber")
-    of = {scheme: [row for row in schemes.rows if row["scheme"] == scheme] for scheme in SLOTS}
+    of = {scheme: [row for row in schemes.rows if row["scheme"] == scheme] for scheme in _SCHEMES}
     plutos = {name: {"radio": "virtual-pluto"} for name in ("n1", "n2", "n3")}
     bench = load_config(snr_db=25, **_UNCODED, **plutos)
     on_plutos = lab.sweep(100, 6, bench, radios=True, snr_db=snrs_db)
