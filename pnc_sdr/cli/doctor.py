@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pnc_sdr.cli.flags import JSON, option
-from pnc_sdr.cli.link_options import NODES_HELP
+from pnc_sdr.cli.link_options import NODES_HELP, WAVEFORM_HELP
 from pnc_sdr.console.output import one_line, print_json, print_table, stdout
 from pnc_sdr.errors import BadInput, JobFailed, PncError
 
@@ -32,6 +32,7 @@ def doctor(
         "Raise the gains in steps until the link is good. TX rises by at most DB.",
     ),
     nodes: int | None = option("--nodes N", NODES_HELP),
+    waveform: str | None = option("--waveform NAME", WAVEFORM_HELP),
     as_json: bool = JSON,
 ) -> None:
     """Check the installation and, with --config, the radios. Each failure says how to fix it."""
@@ -45,7 +46,7 @@ def doctor(
     if raise_gains is not None and (node or not config_file or not 0 <= raise_gains <= 90):
         raise BadInput("--raise-gains takes 0 to 90 dB, needs --config, and goes without --node.")
     found: dict[str, Any] = {}
-    config = load_config(config_file, nodes=nodes)
+    config = load_config(config_file, nodes=nodes, waveform=waveform)
     if node:
         config.topology.check(node.lower())
     checks = check_installation(config)

@@ -31,7 +31,7 @@ _DELIVERIES_COMPARED = 200  # a second or two, in which the host's clock drifts 
 
 
 class _PathRecorder:
-    """Watches an end's modulator, and records the path and phase estimates at each report."""
+    """Watches an end, and records its estimates of the path and the phase at each report."""
 
     def __init__(self, station: Station, aligner: PhaseAligner) -> None:
         self.station, self._tracker = station, aligner.tracker
@@ -39,12 +39,16 @@ class _PathRecorder:
         self._powers_sent: History[float] = History()
         self._snrs: list[float] = []
 
-    def note(self, tx: Transmission) -> None:
-        if tx.reported_phase_rad is not None and tx.reported_cycle in self._powers_sent:
-            self._reports[tx.reported_cycle] = self._tracker.hindsight()
-            if tx.reported_snr_db is not None:
-                power = self._powers_sent[tx.reported_cycle]
-                self._snrs.append(10 ** (tx.reported_snr_db / 10) / power)
+    def note_reports(self, messages: list[Transmission]) -> None:
+        """At the aligner itself: by a later stage, it may have taken the next beacon too."""
+        for tx in messages:
+            if tx.reported_phase_rad is not None and tx.reported_cycle in self._powers_sent:
+                self._reports[tx.reported_cycle] = self._tracker.hindsight()
+
+    def note_powers(self, tx: Transmission) -> None:
+        if tx.reported_snr_db is not None and tx.reported_cycle in self._powers_sent:
+            power = self._powers_sent[tx.reported_cycle]
+            self._snrs.append(10 ** (tx.reported_snr_db / 10) / power)
         if tx.sending and tx.precoder is not None and not tx.is_probe:
             self._powers_sent.note(tx.cycle, float(np.mean(np.abs(tx.precoder) ** 2)))
 
@@ -100,7 +104,8 @@ def listen(name: str, config: Config, parent: Parent) -> Figures:
     # those parts cannot be separated.
     if not (station.is_relay or station.is_chain):
         instruments.append(recorder := _PathRecorder(station, pipeline[PhaseAligner]))
-        observe(pipeline[Modulator], takes=recorder.note)
+        observe(pipeline[PhaseAligner], gives=recorder.note_reports)
+        observe(pipeline[Modulator], takes=recorder.note_powers)
     reported_s = 0.0
     radio = open_radio(config, name)
     try:
