@@ -78,8 +78,8 @@ class NodeConfig(Section):
     lead_ms: float | None = within(1, 250)
     """How long before a burst's start the node commits to sending it. If not set: 16 on the
     emulator, 25 on a USRP, and a Pluto's buffers plus 7, which makes 32. On the emulated channel
-    that is raised to cover `latency_ms`, and to 35 on the real clock. A lead under 8500 samples is
-    raised to that. One over 500,000 samples, or under the latency, is refused."""
+    that is raised to cover `latency_ms`, and to 35 on the real clock. A lead over 27 cycles, or
+    under the latency, is refused."""
     device: str = Field(default="", max_length=500)
     """A Pluto's `serial=SERIAL` (on Linux), `ip:ADDRESS` or `usb:BUS.ADDRESS.INTERFACE`. A USRP's
     `type=b200,serial=SERIAL`, `type=usrp2,addr=ADDRESS` or, for other models, `addr=ADDRESS`, then

@@ -59,7 +59,7 @@ def examine(config: Config, station: Station) -> Figures:
     }
     if not senders and (other_line := _other_line(samples, station)):
         return evidence | {"other_line": other_line}
-    if not senders and (fft_size := _other_fft_size(samples, config, station.name)):
+    if not senders and (fft_size := _other_fft_size(samples, station)):
         return evidence | {"other_fft_size": fft_size}
     if len(senders) == 2 and station.scheme.aligns_phase:
         evidence |= _phase_spread(heard.latest_samples(), config, station.name)
@@ -145,13 +145,13 @@ def _other_line(samples: Samples, station: Station) -> str | None:
     return "a link of three nodes" if station.is_chain else "a chain"
 
 
-def _other_fft_size(samples: Samples, config: Config, name: str) -> int | None:
+def _other_fft_size(samples: Samples, station: Station) -> int | None:
     """A preamble repeats after one FFT, so a receiver finds it whatever the other sizes are."""
     for size in sizes.FFT_SIZES:
-        if size != config.link.fft_size:
+        if size != station.link.fft_size:
             sized = {"fft_size": size, "prefix_samples": size // 8, "codeword_bits": 576}
-            station = Station(with_options(Config(), nodes=config.link.nodes, **sized), name)
-            if _found(samples, station.neighbours, station):
+            other = Station(with_options(Config(), nodes=station.link.nodes, **sized), station.name)
+            if _found(samples, other.neighbours, other):
                 return size
     return None
 
