@@ -22,7 +22,7 @@ LAYERS += [
     "emulator",
 ]
 LAYERS += ["diagnosis", "codes", "stages", "link", "network", "phy"]
-LAYERS += ["config_file", "config", "modes", "plotting", "html_page"]
+LAYERS += ["config_file", "config", "modes", "sizes", "plotting", "html_page"]
 LAYERS += ["resources", "dependencies", "files", "errors"]
 PURE = ("network", "link", "phy")
 
