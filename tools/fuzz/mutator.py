@@ -68,7 +68,7 @@ class Mutator:
         script = list(steps)
         for _ in self._rounds():
             at = self.random.randrange(len(script))
-            if self.happens(0.2):
+            if self.happens(0.2) and len(script) > 1:
                 del script[at]
             elif self.happens(0.3):
                 script.insert(at, self.random.choice(steps))
