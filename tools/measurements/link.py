@@ -15,7 +15,7 @@ from pnc_sdr.logs.summary import summarise
 from tools.measurements.lab import Lab, by
 from tools.measurements.pages import kbit, number, percent, ratio, spread, table
 
-_SCHEMES = ["pnc", "anc", "snc", "traditional"]
+_SCHEMES = ["pnc", "snc", "traditional", "anc"]
 _UNCODED = {"fec": "none", "profile": "ideal"}
 
 
