@@ -64,7 +64,7 @@ def test_these_are_one_frequency(tmp_path, written):
         ("[link]\nmodulaton = 'bpsk'", "unknown key link.modulaton. Did you mean link.modulation?"),
         ("[link]\nsnr = 3", "Did you mean channel.snr_db?"),
         ("[channel]\ndoppler_hz = 5", "doppler_hz. Set channel.speed_kmh"),
-        ("[link]\nfft_size = 64", "fft_size. The waveform is fixed"),
+        ("[link]\ncp_len = 8", "cp_len. Set link.fft_size and link.prefix_samples"),
         ("[link]\nbandwidth_hz = 1e6", "Set link.sample_rate_hz"),
         ("[link]\nfrequency_hz = 1e9", "is link.carrier_hz"),
         ("[link]\nwibble_db = 1", "wibble_db. [link] takes scheme, modulation"),

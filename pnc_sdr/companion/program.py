@@ -21,6 +21,7 @@ from pnc_sdr.console.output import print_error, stderr
 from pnc_sdr.console.process import set_up_process
 from pnc_sdr.console.summary import print_report
 from pnc_sdr.errors import BadInput, JobFailed, PncError
+from pnc_sdr.sizes import Sizes
 from pnc_sdr.testbed.stopping import STOP_SIGNALS
 
 if TYPE_CHECKING:
@@ -83,7 +84,11 @@ class Program:
         nodes: int = 0,
         patience_s: float = 0.0,
         code: "GivenCode | None" = None,
-        **sizes: str | int,
+        waveform: str = "",
+        fft_size: int = 0,
+        prefix_samples: int = 0,
+        codeword_bits: int = 0,
+        codewords: int = 0,
     ) -> None:
         from pnc_sdr.codes import load_code, with_code
         from pnc_sdr.companion.supervisor import Supervisor
@@ -94,7 +99,9 @@ class Program:
             raise BadInput(f"report cannot be {report!r}: use {' or '.join(_REPORTS)}.")
         self._as_json = report == "json"
         given = {"scheme": scheme, "modulation": modulation, "fec": fec, "decoder": decoder}
-        options = {key: value or None for key, value in (given | {"nodes": nodes} | sizes).items()}
+        sizes = Sizes(fft_size, prefix_samples, codeword_bits, codewords)._asdict()
+        sizes |= {"waveform": waveform, "nodes": nodes}
+        options = {key: value or None for key, value in (given | sizes).items()}
         self.code = load_code(code)
         self.config = with_code(load_config(config_file, **options), self.code)
         if patience_s and not self.config.link.model_fields_set & set(_TIMEOUTS):

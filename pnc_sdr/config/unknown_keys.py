@@ -8,7 +8,6 @@ from pnc_sdr.config.topology import LONGEST_CHAIN
 
 _NEAR = 0.8  # of difflib's ratio
 _UNIT = re.compile(r"_(hz|khz|mhz|ghz|db|dbm|s|ms|us|deg|kmh|mph|ppm|samples)$")
-_FIXED = "The waveform is fixed: see docs/air-interface.md. link.sample_rate_hz scales it."
 # Advice for the names that other radios and simulators use. The first pattern that matches a word
 # of the key wins.
 _NOTIONS = {
@@ -16,9 +15,12 @@ _NOTIONS = {
         "Set channel.speed_kmh: the Doppler shift is speed × carrier / c. "
         "A line of sight's shift is channel.n1.los_doppler_hz, and so on."
     ),
-    r"n?fft|ofdm|subcarriers?|cp|cyclic|pilots?|preamble": _FIXED,
+    r"n?fft|ofdm|subcarriers?|cp|cyclic": (
+        "Set link.fft_size and link.prefix_samples, or choose a link.waveform."
+    ),
+    r"pilots?|preamble": "The training and the pilots are fixed: see docs/air-interface.md.",
     r"(frame|packet|payload)_(size|len|length|bytes|bits)|mtu": (
-        "A frame's size follows from link.modulation and link.fec."
+        "A frame's size follows from link.codeword_bits, codewords, modulation and fec."
     ),
     r"cfo|sfo|(freq|frequency|carrier|clock)_(offset|error)|ppm": (
         "Carrier and clock offsets both follow from channel.crystal_ppm."

@@ -67,11 +67,12 @@ def test_parameters_are_the_constructors(key):
     constructor, arguments = call_of(key)
     signature, parameters = inspect.signature(constructor).parameters, parameters_of(key)
     parameters.pop("gui_hint", None)  # places the widget, which the template makes afterwards
-    python_names = {"self": "top_block", "settings.config": "config"}
+    implied = {"self": "top_block", "pnc_fields.code(self)": "code"}  # by the flowgraph
+    python_names = implied | {"settings.config": "config"}
     assert [python_names.get(argument, argument) for argument in arguments] == list(signature)
-    assert [a.removesuffix(".config") for a in arguments if a != "self"] == list(parameters)
+    assert [a.removesuffix(".config") for a in arguments if a not in implied] == list(parameters)
     for name, parameter in signature.items():
-        if parameter.default is not parameter.empty:
+        if parameter.default is not parameter.empty and name in parameters:
             assert ast.literal_eval(parameters[name]["default"]) == parameter.default, name
     for callback in DEFINITIONS[key]["templates"].get("callbacks", []):
         method, name = re.fullmatch(r"(\w+)\(\$\{(\w+)\}\)", callback).groups()

@@ -35,7 +35,9 @@ def test_compile_makes_a_program_that_runs_and_overwrites_no_edit(tmp_path, env)
 
 
 def test_an_absent_file_gets_the_names_of_ours(env):
-    assert_refused(cli("grc", "absent.grc", env=env), 2, "one of: end_gui, end_node, inner_node")
+    assert_refused(
+        cli("grc", "absent.grc", env=env), 2, "one of: collide, end_gui, end_node, inner_node"
+    )
 
 
 def test_a_faulty_flowgraph_is_refused_with_its_fault(tmp_path, env, monkeypatch):

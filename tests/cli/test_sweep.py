@@ -53,7 +53,7 @@ def test_an_interrupted_sweep_resumes_without_gnu_radio_and_writes_everything(st
         assert [float(line[column]) for line in table] == [row[column] for row in rows]
         assert (out / f"{column}.png").read_bytes().startswith(b"\x89PNG")
         assert (out / f"{column}.pdf").read_bytes().startswith(b"%PDF")
-    assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"] * len(measures)
+    assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"] * len([*measures, "delay_ms"])
 
 
 def test_options_override_the_config_and_print_as_a_table(tmp_path):

@@ -102,9 +102,9 @@ templates:
             pnc_program.prepare()
     var_make: >-
         self.${id} = ${id} = pnc_program.Program(self, ${config_file}, ${scheme}, ${modulation},
-        ${fec}, ${report}, ${decoder}, ${nodes}, ${patience_s}, code=${code}, waveform=${waveform},
-        fft_size=${fft_size}, prefix_samples=${prefix_samples}, codeword_bits=${codeword_bits},
-        codewords=${codewords})
+        ${fec}, ${report}, ${decoder}, ${nodes}, ${patience_s}, ${code}, ${waveform},
+        ${fft_size}, ${prefix_samples}, ${codeword_bits},
+        ${codewords})
 
 documentation: |-
     Reads the config, and makes the generated program behave as pnc-sdr node does. It loads the

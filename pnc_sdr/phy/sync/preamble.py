@@ -29,7 +29,7 @@ _MOST_OFFSET = 9 / 64
 OVERSAMPLING = 2  # a delay between two lags then costs the score under 1 dB
 # The chance that noise passes a threshold at one shift and lag, for a single lag and for a sum of
 # lags, with an FFT of 128. Chosen: a larger chance finds weaker bursts, but also false ones.
-_FALSE_ALARMS = (5e-11, 3e-8, 3e-8)
+_FALSE_ALARMS = (5e-11, 3e-8, 1.5e-8)
 
 
 class Preamble(NamedTuple):

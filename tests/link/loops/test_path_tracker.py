@@ -12,7 +12,14 @@ from pnc_sdr.phy.waveform import DEFAULT
 
 CYCLE_MS, CYCLES = 19, 400
 T_S = np.arange(1 << 15) / 1000
-STATION = SimpleNamespace(link=SimpleNamespace(sample_rate_hz=1e3), waveform=DEFAULT, parts=Parts())
+STATION = SimpleNamespace(
+    link=SimpleNamespace(sample_rate_hz=1e3),
+    waveform=DEFAULT,
+    parts=Parts(),
+    retuning_frequency=0,
+    cycle_samples=19,
+    samples=lambda seconds: 1e3 * seconds,
+)
 FLAT = np.ones(88, np.complex64)
 
 
