@@ -94,7 +94,7 @@ def grid(
 
 @app.command()
 def gain(
-    kind: Kind,
+    kind: Kind = typer.Argument(..., help="The network's shape."),
     sizes: str = option("--nodes N,N,...", "The sizes to run.", "16,64,256"),
     seeds: int = option("--seeds", "How many seeds to average over, counting from 0.", 10),
     spacing: int = _SPACING,

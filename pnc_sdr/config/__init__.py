@@ -5,7 +5,8 @@ docs/config.md is the reference.
 
 from pnc_sdr.config.channel import ChannelConfig, Fault
 from pnc_sdr.config.file import as_config, as_understood, load_config, with_options
-from pnc_sdr.config.sections import Config, LinkConfig
+from pnc_sdr.config.link import LinkConfig
+from pnc_sdr.config.sections import Config
 
 __all__ = [
     "ChannelConfig",

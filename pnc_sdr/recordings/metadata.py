@@ -8,7 +8,7 @@ from typing import IO, Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pnc_sdr import modes, sizes
-from pnc_sdr.config.sections import CodeRate, DecoderName, ModulationName, SchemeName, WaveformName
+from pnc_sdr.config.link import CodeRate, DecoderName, ModulationName, SchemeName, WaveformName
 from pnc_sdr.config.values import NodeName
 from pnc_sdr.errors import BadInput
 

@@ -104,6 +104,8 @@ def moving_starts(lab: Lab) -> str:
             "two rays at ±4.2 Hz, 6 dB apart": _response("n1", two_rays),
             "the ends' TX ±10 Hz from RX": {"n1_tx_offset_hz": -10, "n3_tx_offset_hz": 10},
             "an end drifts by 200 Hz/s": {"n1_drift_hz_per_s": 200},
+            "the limit of shift, 40 Hz": {"n1_tx_offset_hz": 40},
+            "the limit of drift, 1000 Hz/s": {"n1_drift_hz_per_s": 1000},
         }
         points = lab.points(200, 10, (case | _SENSITIVE for case in cases.values()))
     rows = [

@@ -7,7 +7,9 @@ import numpy as np
 from scipy import optimize, stats
 
 from pnc_sdr.phy.coding.ldpc import LdpcCode, ldpc_code
+from tests.link.own_codes import Repetition, repetitions_xor_ber
 from tools.measurements.lab import Lab
+from tools.measurements.link import loss_db
 from tools.measurements.pages import number, table
 
 RATES, LENGTHS = ("1/2", "3/4"), (576, 1152, 2304, 4608, 9216)
@@ -70,4 +72,14 @@ def codes(lab: Lab) -> str:
     return table(["rate", "bits", "Es/N0, dB", "limit, dB", "gap, dB", "lost, 1 dB higher"], rows)
 
 
-MEASUREMENTS = (codes,)
+def own_code(lab: Lab) -> str:
+    """A user's repetition code at the relay, against the same in a few lines of numpy."""
+    rows = lab.sweep(100, code=Repetition(), profile="ideal", snr_db=lab.size([0, 2, 4], [2])).rows
+    losses = (
+        f"{loss_db(row, 'relay_ber', repetitions_xor_ber):.2f} dB at {row['snr_db']:g} dB"
+        for row in rows
+    )
+    return f"On `ideal`, the relay's BER with it trails plain numpy's by {', '.join(losses)}."
+
+
+MEASUREMENTS = codes, own_code

@@ -2,16 +2,19 @@
 
 import io
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from pnc_sdr.experiments.networks import Air, AirRun, run_on_air, tightest_runs
 from pnc_sdr.experiments.networks.report import write_losses
-from pnc_sdr.network import SCHEMES, Grid, Line, Ring, build_schedule, random_flows
+from pnc_sdr.network import SCHEMES, Flow, Grid, Line, Ring, build_schedule, random_flows
+from pnc_sdr.network.pictures import draw_gains
+from pnc_sdr.network.report import mean_gains
 from pnc_sdr.plotting import Figure, own_style
 from tools.measurements.lab import Lab
-from tools.measurements.pages import table
+from tools.measurements.pages import number, percent, table
 
 SNR_DB = 20
 BASELINES = ("traditional", "snc")
@@ -96,4 +99,38 @@ def _gains_picture(gains: Gains) -> bytes:
     return png.getvalue()
 
 
-MEASUREMENTS = (networks,)
+def three_nodes(lab: Lab) -> str:
+    """A line of three beside a sweep, near the code's threshold."""
+    snrs_db, frames = lab.size(([-0.5, -0.25, 0, 0.25, 0.5], 500), ([0], 4))
+    swept = lab.sweep(frames // 5, 5, profile="ideal", snr_db=snrs_db).rows
+    schedule = build_schedule("pnc", Line(3), [Flow(1, 3), Flow(3, 1)])
+    runs = [run_on_air([schedule], Air(db), frames=frames, workers=1)[0] for db in snrs_db]
+    rows = [
+        ["`network line`", *(percent(run.flow_fer) for run in runs)],
+        ["`sweep` on `ideal`", *(percent(row["end_to_end_fer"]) for row in swept)],
+    ]
+    return table(["FER on three nodes, %", *(f"{number(db, 2)} dB" for db in snrs_db)], rows)
+
+
+def ideal_networks(lab: Lab) -> str:
+    """Mean gains on large networks with random flows, on ideal XORs."""
+    lines = [Line(nodes) for nodes in lab.size([16, 64, 256, 1024], [4, 8])]
+    cases = [*lines, Ring(lines[-1].nodes), Grid(lab.size(4096, 9))]
+    seeds = range(lab.size(2, 1))
+    means = lab.map(partial(mean_gains, seeds=seeds), cases)
+    lab.note(f"{len(seeds)} seeds")
+    with tempfile.TemporaryDirectory() as folder:
+        draw_gains("line", means[: len(lines)], picture := Path(folder, "gain.png"))
+        lab.pictures["network-gain.png"] = picture.read_bytes()
+
+    def gains(of: dict[str, float]) -> str:
+        return "/".join(f"{of[f'gain_over_{baseline}']:.2f}" for baseline in BASELINES)
+
+    rows = [
+        [f"{kind}, {own['nodes']}", *(gains(own["schemes"][s]) for s in ("pnc", "pnc-paper"))]
+        for kind, own in zip(("line", "ring", "grid"), means[-3:], strict=True)
+    ]
+    return table(["", "`pnc`", "`pnc-paper`"], rows)
+
+
+MEASUREMENTS = networks, three_nodes, ideal_networks
