@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from pnc_sdr.link.loops.damping import Damping, Undamped
 from pnc_sdr.link.mac import fixed
+from pnc_sdr.link.mac.auto.analog import AnalogRoute
 from pnc_sdr.link.mac.auto.grants import AutoGrants, announced_mode
 from pnc_sdr.link.mac.auto.planner import CollisionPlanner, HopPlanner, Repacking
 from pnc_sdr.link.mac.chain.control import ChainControl
@@ -61,4 +62,6 @@ def parts_of(station: Station) -> Parts:
         return replace(_CHAIN, damping=Damping) if station.depth > 1 else _CHAIN
     if station.scheme.repacks:
         return replace(_AUTO, planner=HopPlanner, forwarding=Repacking)
+    if station.link.is_auto and not station.scheme.relay_decodes:
+        return replace(_AUTO, route=AnalogRoute)
     return _AUTO if station.link.is_auto else Parts()

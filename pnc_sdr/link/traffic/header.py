@@ -14,7 +14,7 @@ _LAYOUT = struct.Struct(">3s3sHHIH")
 _DONE = 1 << 15
 _TAG_BYTES = 2
 _FEEDBACK_AT = _LAYOUT.size + _TAG_BYTES
-_LEAST_SNR_DB, _SNR_STEPS = -4, 32
+LEAST_SNR_DB, _SNR_STEPS = -4, 32
 
 
 class Feedback(NamedTuple):
@@ -24,13 +24,13 @@ class Feedback(NamedTuple):
     downlink_snr_db: float
 
     def pack(self, end: int) -> bytes:
-        steps = min(max(round(self.downlink_snr_db) - _LEAST_SNR_DB, 0), _SNR_STEPS - 1)
+        steps = min(max(round(self.downlink_snr_db) - LEAST_SNR_DB, 0), _SNR_STEPS - 1)
         return bytes((self.mode * _SNR_STEPS + steps) * (end == owner) for owner in (N1, N3))
 
 
 def feedback_of(header: bytes, end: int) -> Feedback:
     mode, steps = divmod(header[_FEEDBACK_AT + (end == N3)], _SNR_STEPS)
-    return Feedback(mode, steps + _LEAST_SNR_DB)
+    return Feedback(mode, steps + LEAST_SNR_DB)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from pnc_sdr import modes
 from pnc_sdr.link.loops.averaging import History
 from pnc_sdr.link.mac.auto import quality
+from pnc_sdr.link.mac.auto.analog import LOSS_REPORT_DB
 from pnc_sdr.link.mac.auto.quality import ALONE_DB, Predictor, Record
 from pnc_sdr.link.mac.control import Control, Grant
 from pnc_sdr.link.mac.fixed import Planner
@@ -23,6 +24,8 @@ _ENDS = (N1, N3)
 _ANALOG_LOSS_DB = 5.3  # the relay's power is shared among two signals and its own noise
 # Chosen: slots are shared by the average rates, so that a brief fade does not shift them.
 _RATE_GAIN = 0.02
+# To the most robust mode. Measured in `hall`: fewer cost goodput, and more leave stalls of 1 s.
+_LOSSES_TO_FALL_BACK = 5
 _MOST_WAITING_SLOTS = 4  # chosen: more would bridge longer fades, but delay retransmissions
 
 
@@ -44,21 +47,26 @@ class CollisionPlanner(Planner):
         is_balanced = scheme.controls_power and station.link.power_control
         self._probes_db: dict[int, float] | None = {} if is_balanced else None
         self._records: dict[int, Record] = defaultdict(Record)
+        self._losses = dict.fromkeys(_ENDS, 0)  # in a row, as the ends of an analog link report
         self._grants: History[tuple[Grant, ...]] = History()
         self._seconds: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
 
     def hear(self, rx: Reception, cycle: int, slot: Slot) -> None:
-        heard = []
+        scheme, heard = self._station.scheme, []
         for end, gains in zip(members(rx.senders), (rx.gains, rx.second_gains), strict=False):
             assert gains is not None
             snr_db = quality.effective_snr_db(gains, rx.noise_power)
             heard.append((10 ** (snr_db / 20), 0.0))
             self._note_uplink(end, cycle, snr_db, rx.senders != BOTH_ENDS)
-            self._downlinks[end].note(cycle, feedback_of(rx.header, end).downlink_snr_db)
-        if self._station.scheme.relay_decodes:
+            report_db = feedback_of(rx.header, end).downlink_snr_db
+            has_lost = not scheme.relay_decodes and report_db == LOSS_REPORT_DB
+            self._losses[end] = (self._losses[end] + 1) * has_lost
+            if not has_lost:
+                self._downlinks[end].note(cycle, report_db)
+        if scheme.relay_decodes:
             chance = self._chances(heard)[rx.mode]
             self._records[rx.senders].note(rx.mode, chance, rx.payload_senders == rx.senders)
-        self._note_time(rx.senders, self._station.scheme.mode_in(rx.header, rx.senders), slot)
+        self._note_time(rx.senders, scheme.mode_in(rx.header, rx.senders), slot)
 
     def announce(self, control: Control, tx: Transmission, slot: Slot) -> None:
         """Grant the uplink slots of a later cycle. Once chosen, they do not change."""
@@ -99,6 +107,8 @@ class CollisionPlanner(Planner):
         self._uplinks[end].note(cycle, snr_db)
 
     def _choose(self) -> tuple[Grant, ...]:
+        if max(self._losses.values()) >= _LOSSES_TO_FALL_BACK:
+            return (Grant(BOTH_ENDS, 0),)
         delivered = self._up(BOTH_ENDS) * (self._down(N1) + self._down(N3))
         return (Grant(BOTH_ENDS, int(delivered.argmax())),)
 
