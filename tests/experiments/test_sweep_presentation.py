@@ -256,3 +256,11 @@ def test_the_command_draws_sweeps_and_gives_the_snr_of_each(tmp_path):
     assert_refused(cli("plot", bench, "--out", out), 2, "already exists")
     assert_refused(cli("plot", bench, "--out", tmp_path / "a.doc"), 2, ".pdf")
     assert out.read_bytes() == drawn
+
+
+def test_a_point_without_bit_errors_is_marked():
+    result = made_up(lambda settings: [tally(0.01 * (settings["snr_db"] < 8))] * 2, snr_db=[4, 8])
+    figure = result.figure("relay_ber")
+    assert figure.axes[0].collections[-1].get_offsets().tolist() == [[8, 0]]
+    assert "no bit error seen" in legend(figure)
+    assert "no bit error seen" not in legend(made_up(snr_db=[4, 8]).figure("relay_ber"))

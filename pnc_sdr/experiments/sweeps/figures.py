@@ -53,6 +53,8 @@ def draw(chart: Chart) -> Figure:
         has_errors = any(row[chart.column] for row in chart.rows)
         if chart.column.endswith("_fer") or (is_rate(chart.column) and not has_errors):
             notes |= _draw_bounds(plot, places, rows, chart.column, number)
+        elif is_rate(chart.column):
+            notes |= _mark_zeros(plot, places[[not row[chart.column] for row in rows]], number)
         is_estimate = chart.column == "phase_rms_deg" and "radios" in curve.about
         named[curve.name + " (the relay's estimate)" * is_estimate] = Line2D([], [], **style)
         if has_theory:
@@ -160,6 +162,17 @@ def _draw_bounds(
     # Marker sizes differ by curve, so that equal bounds do not hide each other.
     plot.plot(places, highs, color=_colour(number), markersize=3 + 3 * (number % 4), **bound)
     return {"no error seen: 95 % bound": Line2D([], [], color=_GREY, **bound)}
+
+
+def _mark_zeros(plot: Axes, places: np.ndarray, number: int) -> _Legend:
+    """Mark the points without errors on the x axis, so that they do not seem unmeasured."""
+    if not len(places):
+        return {}
+    size, frame = (5 + 2 * (number % 4)) ** 2, plot.get_xaxis_transform()
+    edge: dict[str, Any] = {"edgecolors": _colour(number), "clip_on": False, "zorder": 4}
+    plot.scatter(places, 0 * places, size, "none", marker="v", transform=frame, **edge)
+    mark = Line2D([], [], color=_GREY, marker="v", linestyle="", fillstyle="none")
+    return {"no bit error seen": mark}
 
 
 def _draw_lost_runs(
