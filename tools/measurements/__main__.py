@@ -1,6 +1,6 @@
 """Measures the published figures again, and writes each table and picture into the manual.
 
-All of them take about 20 minutes on two cores. Those of the real clock and of CPU time need an
+All of them take about 30 minutes on two cores. Those of the real clock and of CPU time need an
 idle machine, and `ip` needs root. PNC_SDR_DATA names the folder of others' recordings.
 """
 
