@@ -108,6 +108,8 @@ class Pieces(WholeSegments):
         super().__init__(station)
         # A relay that joins both ends' pieces needs room for the other end's descriptors.
         self._spare_bytes = 1 + _DESCRIPTOR.size * (1 + 2 * station.scheme.borrows_slots)
+        # It outlasts a restart, since the relay still XORs our old pieces into the peer's new ones.
+        self._sent: History[bytes] = History()
         self.restart(b"", b"")
 
     def restart(self, session: bytes, peer_session: bytes) -> None:
@@ -116,7 +118,6 @@ class Pieces(WholeSegments):
             BOTH_ENDS ^ self._end: peer_session + session,
         }
         self._unsent: Piece | None = None
-        self._sent: History[bytes] = History()
         self._partial: History[dict[int, Piece]] = History()
 
     def fill(

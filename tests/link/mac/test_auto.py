@@ -100,6 +100,17 @@ def test_any_changes_of_size_and_losses_leave_the_streams_whole(cycles):
     assert arrived == sent
 
 
+def test_a_restarted_ends_first_segment_is_read_under_the_others_old_pieces():
+    depot, n1, n3 = Depot(), Pieces(make_station("n1")), Pieces(make_station("n3"))
+    n1.restart(b"n1", b"old n3")
+    depot.store(N1, n1.fill(SendWindow(4), lambda most: b"1" * most, 284)[2])
+    n1.restart(b"n1", b"new n3")
+    n3.restart(b"new n3", b"n1")
+    depot.store(N3, n3.fill(SendWindow(4), lambda most: b"3" * most, 284)[2])
+    [(sequence, data)] = n1.segments(None, depot.load([N1, N3], 856))
+    assert (sequence, set(data.decode())) == (0, {"3"})
+
+
 def test_a_forecast_follows_a_slow_fade_and_knows_a_quick_one_for_noise():
     amplitudes = 10 + 4 * np.sin(np.arange(405) / 9)
     slow, quick = Predictor(4), Predictor(4)
