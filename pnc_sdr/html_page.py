@@ -8,6 +8,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white;
        max-width: 76rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 img { width: 100% }
 .rows, pre { overflow-x: auto }
+td { white-space: nowrap }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .7rem; text-align: right; vertical-align: top;
          border-bottom: 1px solid #ddd }
