@@ -74,6 +74,10 @@ class FaultyRun:
     def _fault_of_data(self, must_be_whole: bool) -> str:
         raise NotImplementedError
 
+    def _has_marked_losses(self) -> bool:
+        """If so, a link that limps on under a lasting fault has not hidden that fault."""
+        return False
+
     def run(self) -> Outcome:
         simulation, faults, recoveries = self.simulation, self._draw.faults, []
         try:
@@ -83,11 +87,13 @@ class FaultyRun:
                 if fault["kind"] == "restart" and fault["node"] not in simulation.finished:
                     self._restart(fault["node"], fault["at_s"] + fault["duration_s"])
                 simulation.run(min(fault["at_s"] + fault["duration_s"], HANG_S))
-                recoveries.append((fault["kind"], self._time_to_recover(next_s)))
+                if fault["duration_s"] < HANG_S:
+                    recoveries.append((fault["kind"], self._time_to_recover(next_s)))
             while not self._has_finished() and simulation.time_s < HANG_S:
                 simulation.step()
             verdict = DELIVERED if self._has_finished() else "HANG"
-            verdict = "no failure under a lasting fault" if self._draw.cause else verdict
+            if verdict == DELIVERED and self._draw.cause and not self._has_marked_losses():
+                verdict = "no failure under a lasting fault"
         except JobFailed as error:
             verdict = NAMED if self._draw.cause and self._draw.cause in str(error) else str(error)
         of_logs = self._fault_of_logs()
@@ -209,6 +215,9 @@ class FaultyCells(FaultyRun):
 
     def _has_finished(self) -> bool:
         return set(self._received().values()) == {math.inf}
+
+    def _has_marked_losses(self) -> bool:
+        return any(self._intact[n] < 0.9 * self._delivered[n] for n in self._intact)
 
     def _fault_of_data(self, must_be_whole: bool) -> str:
         return self._fault or "no frame arrived" * (
