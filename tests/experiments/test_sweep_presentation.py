@@ -264,3 +264,10 @@ def test_a_point_without_bit_errors_is_marked():
     assert figure.axes[0].collections[-1].get_offsets().tolist() == [[8, 0]]
     assert "no bit error seen" in legend(figure)
     assert "no bit error seen" not in legend(made_up(snr_db=[4, 8]).figure("relay_ber"))
+
+
+def test_a_sweep_that_lacks_the_column_is_named_in_the_legend(tmp_path):
+    brief = made_up(lambda _: [tally(0.01, phase_rms_deg=None)] * 2, about=VIRTUAL, snr_db=[4, 8])
+    folders = saved(brief, tmp_path / "brief"), saved(made_up(snr_db=[4, 8]), tmp_path / "long")
+    texts = legend(plot(folders, column="phase_rms_deg"))
+    assert [text.endswith(": not measured") for text in texts] == [False, True]

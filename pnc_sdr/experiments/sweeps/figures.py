@@ -40,6 +40,8 @@ def draw(chart: Chart) -> Figure:
         if not (rows := [row for row in curve.rows if row[chart.column] is not None]):
             if len(chart.curves) > 1 and not any(map(labels.is_reached, curve.rows)):
                 named[curve.name] = Line2D([], [], **_unreached_style(_colour(number)))
+            elif len(chart.sweeps) > 1:
+                notes[f"{curve.name}: not measured"] = Line2D([], [], linestyle="")
             continue
         has_theory = chart.across in _THEORY_AXES and curve.has_theory(chart.column)
         style: dict[str, Any] = {"color": _colour(number), "linewidth": 1.1, "markersize": 4}
