@@ -28,6 +28,7 @@ def collide(lab: Lab) -> str:
         ["emulator: error of the sum, dB", *(number(v[2], 1) for v in emulated.values())],
         ["virtual Plutos: frames that arrive, %", *(number(v[0], 1) for v in on_plutos.values())],
         ["virtual Plutos: error of the model, dB", *(number(v[1], 1) for v in on_plutos.values())],
+        ["virtual Plutos: error of the sum, dB", *(number(v[2], 1) for v in on_plutos.values())],
     ]
     others = by_hand(lab.size(400, 4)), long_call(lab.size(1000, 4))
     return f"{table(['Cells', *emulated], rows)}\n\n{' '.join(others)}"
