@@ -46,15 +46,3 @@ def test_a_frame_of_cells_in_another_place_is_seen(tmp_path, has_slipped):
     run = soak.FaultyCells(tmp_path, draw)
     run._delivered["n2"] += has_slipped
     assert run.run().verdict.startswith("WRONG CELLS" if has_slipped else soak.DELIVERED)
-
-
-def test_anc_on_auto_leaves_a_mode_that_echoes_spoil(tmp_path):
-    """The hops' SNRs promise a fast mode here. Without loss reports, the link stalls for 1 s."""
-    options = {"profile": "pluto", "room": "hall", "scheme": "anc", "modulation": "auto"}
-    options |= {"fec": "3/4", "snr_db": 15.62049078533372, "seed": 1114}
-    steps = [
-        {"kind": "frequency_step", "node": "n2", "at_s": 1.5519, "frequency_hz": 71.2715},
-        {"kind": "gain_step", "node": "n1", "at_s": 2.7519, "level_db": 0.5777},
-    ]
-    draw = Draw(options, [95320] * 2, [step | {"duration_s": 0.0} for step in steps])
-    assert soak.FaultyExchange(tmp_path, draw).run().is_sound

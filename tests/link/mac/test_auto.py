@@ -1,5 +1,7 @@
 """The joint decoder and `auto`, on the emulated channel."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -52,6 +54,26 @@ def test_files_cross_while_the_mode_follows_the_snr(scheme, tmp_path):
     report = report_of(simulation)
     used = {mode.split()[0] for mode in report["time_in_mode_s"]}
     assert report["frames_resent"] and {"bpsk", "16qam"} <= used
+
+
+def test_anc_falls_back_when_the_ends_lose_what_the_snr_promised(tmp_path, monkeypatch):
+    a = random_file(tmp_path / "a", 500_000)
+    simulation = file_simulation(
+        a, a, tmp_path / "out", scheme="anc", modulation="auto", snr_db=25, start_spread_s=0
+    )
+
+    def robust_share(until_s):
+        before = Counter(relay.figures()["time_in_mode_s"])
+        simulation.run(until_s)
+        spent = Counter(relay.figures()["time_in_mode_s"]) - before
+        return spent["bpsk 1/2"] / spent.total()
+
+    relay = simulation.pipelines["n2"]
+    simulation.run(0.5)
+    assert robust_share(0.7) < 0.3
+    monkeypatch.setattr(type(relay.station.scheme), "holds_intact", lambda *_: False)
+    simulation.run(1.1)
+    assert robust_share(1.3) > 0.7
 
 
 @pytest.mark.parametrize(
