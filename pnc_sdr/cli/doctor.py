@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pnc_sdr.doctor.installation import Check
 
 _SECTIONS = {
-    "gains": "The gains that were reached. Put each pair in that node's section of the config.",
+    "gains": "The gains to use, changed only where needed. Put each pair in its node's section.",
     "channel": "Emulator settings that match this bench. Save them as a config with your [link].",
 }
 

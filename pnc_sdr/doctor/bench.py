@@ -151,6 +151,7 @@ def bench_notes(config: Config, bench: Figures, seconds: float) -> list[Check]:
                 text += ", or bursts may be late."
             notes.append(Check(f"{name} turnaround", is_safe, text, False))
     if (error_deg := bench["phase_rms_deg"]) is not None:
-        text = f"expect {error_deg:.0f}° rms. QPSK 3/4 tolerates {_MOST_PHASE_ERROR_DEG:g}°."
+        text = f"expect {error_deg:.0f}° rms between the ends. BPSK hardly minds it, "
+        text += f"but QPSK 3/4 needs under {_MOST_PHASE_ERROR_DEG:g}°."
         notes.append(Check("phase error", error_deg <= _MOST_PHASE_ERROR_DEG, text, False))
     return notes
